@@ -1,0 +1,1 @@
+"""Electronic structure in the phase-space Wilson basis."""

@@ -1,0 +1,1 @@
+"""One-dimensional bases, their integrals, and the Coulomb kernel between them."""

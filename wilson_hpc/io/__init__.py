@@ -1,0 +1,1 @@
+"""Job files, geometries, result files, exports and pictures."""

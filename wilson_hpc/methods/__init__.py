@@ -1,0 +1,1 @@
+"""Full CI and Hartree–Fock drivers."""

@@ -1,0 +1,31 @@
+"""Nuclei, charge and spin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from wilson_hpc.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Molecule:
+    """Point nuclei and their electrons.
+
+    numbers: [atom] atomic numbers. positions: [atom, xyz] in bohr. multiplicity: 2S + 1, or None if not stated.
+    """
+
+    numbers: Array
+    positions: Array
+    charge: int = 0
+    multiplicity: int | None = None
+
+    @property
+    def electrons(self) -> int:
+        return int(self.numbers.sum()) - self.charge
+
+    @property
+    def nuclear_repulsion(self) -> float:
+        """Σ_{A<B} Z_A Z_B / |R_A − R_B| in hartree."""
+        first, second = np.triu_indices(len(self.numbers), 1)
+        return float(np.sum(self.numbers[first] * self.numbers[second] / pdist(self.positions)))

@@ -1,0 +1,111 @@
+"""The ranks that work on one job, and the few collective operations that the rest of the code needs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from wilson_hpc.arrays import Array
+from wilson_hpc.errors import InputError, StorageError
+
+Value = TypeVar("Value")
+
+# MPI counts are 32-bit, and some libraries also count bytes in 32 bits.
+MESSAGE_LIMIT = 2**27
+
+
+@dataclass(frozen=True, eq=False)
+class Team:
+    """An mpi4py communicator, or None for one process without MPI. No message exceeds `message_limit` numbers."""
+
+    communicator: Any = None
+    message_limit: int = MESSAGE_LIMIT
+
+    @staticmethod
+    def world() -> "Team":
+        """All ranks of this launch; one process where no MPI library is installed."""
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError):
+            return Team()
+        return Team(MPI.COMM_WORLD)
+
+    @property
+    def rank(self) -> int:
+        return 0 if self.communicator is None else self.communicator.rank
+
+    @property
+    def size(self) -> int:
+        return 1 if self.communicator is None else self.communicator.size
+
+    def share(self, count: int, rank: int | None = None) -> slice:
+        """A rank's contiguous part of `count` items; this rank's by default."""
+        rank = self.rank if rank is None else rank
+        return slice(count * rank // self.size, count * (rank + 1) // self.size)
+
+    def sum(self, array: Array) -> Array:
+        """The allreduce: the sum over ranks, in place if the array is contiguous."""
+        if self.size == 1:
+            return array
+        from mpi4py import MPI
+
+        array = np.require(array, requirements="C")
+        for piece in self._pieces(array):
+            self.communicator.Allreduce(MPI.IN_PLACE, piece)
+        return array
+
+    def total(self, number: float) -> float:
+        return float(self.sum(np.array([number], dtype=float))[0])
+
+    def collect(self, value: Value) -> list[Value]:
+        """One small Python value from each rank, on every rank."""
+        return [value] if self.size == 1 else self.communicator.allgather(value)
+
+    def broadcast(self, value: Any) -> Any:
+        """The first rank's Python value, of any size."""
+        if self.size == 1:
+            return value
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.communicator).bcast(value)
+
+    def broadcast_array(self, array: Array, root: int = 0) -> None:
+        """Overwrite a contiguous array with the one on rank `root`."""
+        if self.size > 1:
+            for piece in self._pieces(array):
+                self.communicator.Bcast(piece, root)
+
+    def on_root(self, action: Callable[[], Value]) -> Value:
+        """Run `action` on the first rank alone. Every rank gets its value, or its input or storage error."""
+        value, failure = None, None
+        if self.rank == 0:
+            try:
+                value = action()
+            except (InputError, StorageError) as error:
+                failure = error
+        shared_value, failure = self.broadcast((value, failure))
+        if failure is not None:
+            raise failure
+        return shared_value
+
+    def split_by_node(self) -> "Team":
+        """The ranks that share this rank's memory. Free it after use."""
+        if self.size == 1:
+            return Team()
+        from mpi4py import MPI
+
+        return Team(self.communicator.Split_type(MPI.COMM_TYPE_SHARED), self.message_limit)
+
+    def free(self) -> None:
+        if self.communicator is not None:
+            self.communicator.Free()
+
+    def abort(self, status: int) -> None:
+        """End every rank, for a failure that the others cannot know about."""
+        if self.size > 1:
+            self.communicator.Abort(status)
+
+    def _pieces(self, array: Array) -> Iterator[Array]:
+        flat = array.reshape(-1)
+        return (flat[start : start + self.message_limit] for start in range(0, flat.size, self.message_limit))
