@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from wilson_hpc.errors import InputError
 from wilson_hpc.io.job_atoms import MAX_ATOMS, Atom, atom_from_fields, symbol
 from wilson_hpc.io.job_values import as_choice, as_integer, is_list, located, shown
-from wilson_hpc.io.job_xyz import parse_xyz
+from wilson_hpc.io.job_xyz import check_stated_electrons, parse_xyz
 from wilson_hpc.io.text import read_text
 from wilson_hpc.molecule import Molecule
 
@@ -45,7 +45,10 @@ def read_xyz(path: str | Path, charge: int = 0, multiplicity: int | None = None)
     """A checked molecule from a plain or extended xyz file of one frame, in ångström."""
     text = read_text(path)
     with located(path):
-        return _assemble(parse_xyz(text, charge), BOHR_IN_ANGSTROM, charge, multiplicity)
+        frame = parse_xyz(text)
+        molecule = _assemble(frame.atoms, BOHR_IN_ANGSTROM, charge, multiplicity)
+        check_stated_electrons(frame, molecule)
+    return molecule
 
 
 def length_unit(units: object) -> str:

@@ -14,7 +14,8 @@ MAX_ATOMS = 1000
 HEAVIEST = 118
 
 # Letters, then optionally a tag that starts with a digit or a separator: H, H1, C12a, H_a, H@2, O(3).
-LABEL = re.compile(r"([A-Za-z]+)(?:[0-9_@:(][\w()']*)?")
+# A bare "H:" is no label: it is how ORCA writes a ghost atom.
+LABEL = re.compile(r"([A-Za-z]+)(?:(?:[0-9]|[_@:(]\w)[\w()']*)?")
 # Narrower than float(), which also takes "nan" and "1_0". D is Fortran's exponent, *^ Mathematica's (as in QM9).
 NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:(?:[eEdD]|\*\^)([+-]?[0-9]+))?")
 
@@ -44,7 +45,7 @@ def atom_from_fields(fields: Sequence[Any], place: str) -> Atom:
 
 def atomic_number(element: Any) -> int:
     """The atomic number of a symbol in any letter case, a label such as H1, a name or a number."""
-    number = parse_number(element.strip()) if isinstance(element, str) else element
+    number: Any = parse_number(element.strip()) if isinstance(element, str) else element
     if is_number(number) and 1 <= number <= HEAVIEST and number == int(number):
         return int(number)
     label = LABEL.fullmatch(element.strip()) if isinstance(element, str) else None

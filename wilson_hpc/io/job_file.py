@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import unicodedata
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -83,15 +84,25 @@ def job_to_toml(job: Job) -> str:
 def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        # Before Python 3.14 the line number is only in the message.
-        place = re.search(r"at line (\d+)", str(error))
-        line = f", in {shown(text.split(chr(10))[int(place[1]) - 1].strip())}" if place else ""
-        cause = "brackets nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
-        raise InputError(
-            f"not valid TOML: {cause}{line}. Write each key once, as key = value, with text in straight quotes, "
-            "numbers like 0.5 or 1e-4, and true or false in lower case."
-        ) from None
+    except RecursionError:
+        raise InputError("not valid TOML: brackets are nested too deeply. Is it the right file?") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {str(error)[:200]}{_syntax_advice(str(error), text)}") from None
+
+
+def _syntax_advice(message: str, text: str) -> str:
+    # Before Python 3.14 the position is only in the message.
+    position = re.search(r"\(at line (\d+), column (\d+)\)$", message)
+    line = text.split("\n")[int(position[1]) - 1] if position else ""
+    character = line[int(position[2]) - 1 :][:1] if position else ""
+    quoted = f", in {shown(line.strip())}" if line else ""
+    if not character.isascii():
+        # Pasted from a web page or a PDF, such characters look like the right ones.
+        return f"{quoted}. Retype the {unicodedata.name(character, 'character').lower()} there in plain ASCII."
+    return (
+        f"{quoted}. Write each key once, as key = value, with text in quotes, numbers like 0.5 or 1e-4, "
+        "and true or false in lower case."
+    )
 
 
 def _system_table(molecule: Molecule) -> dict[str, Any]:

@@ -72,6 +72,5 @@ def split_sections(table: object) -> dict[str, Section]:
 
 def _advice(key: str, keys: Collection[str]) -> str:
     homes = [f"[{name}]" for name, known in KEYS.items() if key in known]
-    if homes:
-        return f" It belongs under {' or '.join(homes)}."
-    return suggestion(key, keys) or f" Known keys: {', '.join(keys)}."
+    hint = f" A key of that name goes under {' or '.join(homes)}." if homes else suggestion(key, keys)
+    return f"{hint} Known here: {', '.join(keys)}."

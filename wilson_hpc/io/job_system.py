@@ -82,7 +82,7 @@ def _request(state: Section, molecule: Molecule) -> Request:
 
 def _spin(state: Section, molecule: Molecule) -> str:
     if molecule.electrons == 1:
-        if str(state.values.get("spin", "doublet")).lower() != "doublet":
+        if state.string("spin", "doublet").lower() != "doublet":
             raise InputError(f"{state.place('spin')}: one electron is always a doublet. Remove spin.")
         return "doublet"
     implied = SPINS[molecule.multiplicity or 1]

@@ -3,6 +3,7 @@
 import difflib
 import math
 import reprlib
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -66,7 +67,8 @@ def as_integer(value: Any, name: str, low: int, high: int) -> int:
 
 def as_choice(value: object, name: str, known: Collection[str]) -> str:
     """The known word that the value spells, in any letter case and with "_" or a space for "-"."""
-    spelled = value.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(value, str) else ""
+    text = unicodedata.normalize("NFKC", value) if isinstance(value, str) else ""
+    spelled = text.strip().lower().replace("_", "-").replace(" ", "-")
     for word in known:
         if spelled == word.lower():
             return word

@@ -1,10 +1,12 @@
 """The xyz format: an atom count, a comment, then one atom a line. Extended xyz names its columns in the comment."""
 
 import re
+from typing import NamedTuple
 
 from wilson_hpc.errors import InputError
 from wilson_hpc.io.job_atoms import LABEL, MAX_ATOMS, Atom, atom_from_fields, parse_number
 from wilson_hpc.io.job_values import shown
+from wilson_hpc.molecule import Molecule
 
 COUNT = re.compile(r"\s*([0-9]{1,18})(?:\s+atoms?)?\s*(?:[#!].*)?", re.IGNORECASE)
 SETTING = re.compile(r'(?<!\w)(\w+)\s*=\s*(?:"([^"]*)"|\[([^][]*)\]|([^\s,;]+))')
@@ -13,21 +15,43 @@ PLAIN_COLUMNS = (0, 1, 2, 3)
 Row = tuple[int, list[str]]  # line number and words
 
 
-def parse_xyz(text: str, charge: object) -> list[Atom]:
-    """The atoms of the only frame. `charge` is the caller's, to be held against what the comment states."""
+class Frame(NamedTuple):
+    """settings: the key=value pairs of the comment, with keys in lower case."""
+
+    atoms: list[Atom]
+    settings: dict[str, str]
+    comment_line: int
+
+
+def parse_xyz(text: str) -> Frame:
+    """The only frame of a file."""
     lines = text.split("\n")
     start = next((index for index, line in enumerate(lines) if line.strip()), 0)
     count = _count(lines[start], start + 1)
     comment = "".join(lines[start + 1 : start + 2])
     settings = {key.lower(): "".join(values) for key, *values in SETTING.findall(comment)}
-    _check_settings(settings, charge, start + 2)
+    _check_settings(settings, start + 2)
     columns = _columns(settings["properties"], start + 2) if "properties" in settings else PLAIN_COLUMNS
     rows = [(number, words) for number, line in enumerate(lines[start + 2 :], start + 3) if (words := _words(line))]
     _check_count(rows, count, columns, start + 1)
     atoms = [atom_from_fields(_pick(words, columns), f"line {number}") for number, words in rows[:count]]
     if "properties" not in settings:
         _check_second_column(atoms, rows)
-    return atoms
+    return Frame(atoms, settings, start + 2)
+
+
+def check_stated_electrons(frame: Frame, molecule: Molecule) -> None:
+    """Refuse to let the default charge or multiplicity silently overrule one that the comment states."""
+    defaults = {} if molecule.charge else {"charge": 0}
+    if molecule.multiplicity is None:
+        defaults["multiplicity"] = molecule.electrons % 2 + 1
+    for key, default in defaults.items():
+        stated = parse_number(frame.settings.get(key, ""))
+        if stated is not None and stated.is_integer() and stated != default:
+            raise InputError(
+                f"line {frame.comment_line}: the comment says {key}={stated:g}, but {default} would be used. "
+                f"Give {key} = {stated:g} along with the file, or remove it from the comment."
+            )
 
 
 def _count(line: str, number: int) -> int:
@@ -51,7 +75,7 @@ def _pick(words: list[str], columns: tuple[int, ...]) -> list[str]:
     return [words[column] for column in columns if column < len(words)]
 
 
-def _check_settings(settings: dict[str, str], charge: object, number: int) -> None:
+def _check_settings(settings: dict[str, str], number: int) -> None:
     """Refuse a comment which says that the file means something other than what would be computed."""
     if {"t", "true"} & set(settings.get("pbc", "").lower().replace(",", " ").split()):
         raise InputError(
@@ -62,12 +86,6 @@ def _check_settings(settings: dict[str, str], charge: object, number: int) -> No
         raise InputError(
             f"line {number}: the comment gives the unit {shown(units)}, but xyz files are read in ångström. "
             "Convert the file, or list the atoms with their units."
-        )
-    stated = parse_number(settings.get("charge", ""))
-    if stated and stated.is_integer() and charge == 0:
-        raise InputError(
-            f"line {number}: the comment says charge={stated:g}, but the charge in use is 0. "
-            f"Give charge = {stated:g} along with the file, or remove it from the comment."
         )
 
 

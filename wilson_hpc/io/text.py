@@ -31,7 +31,10 @@ def read_text(path: str | Path) -> str:
     if text is None or "\0" in text:
         raise InputError(f"{path}: not a text file, or a damaged one. Save it as plain text in UTF-8.")
     # Ctrl-Z ends files that went through DOS tools.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Check that it was saved or copied in full.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(data: bytes) -> str | None:
