@@ -85,6 +85,7 @@ def test_same_as_clean_file(read, name):
         ("3\n\n" + ATOMS, "line 1: the atom count is 3, but 2"),
         ("2\n" + ATOMS, "line 2 is a comment"),
         ("1\n\n" + ATOMS, "line 4: more atoms than"),
+        ("2\n\nsecond comment\n" + ATOMS, "line 3: expected an element"),
         (CLEAN + CLEAN, "line 5: .* several frames"),
         (CLEAN + "\n" + CLEAN, "line 6: .* several frames"),
         ("1\n\nHee 0 0 0", 'line 3: unknown element "Hee". Did you mean "He"'),

@@ -11,7 +11,7 @@ from wilson_hpc.job import Basis
 
 MAX_INDEX = 500  # of m_max and k_max
 MAX_AXIS_FUNCTIONS = 5000
-MAX_LEVELS = 8
+MAX_LEVELS = 6
 MAX_CUSP_EXPONENTS = 50
 SPACING_RANGE = (1e-4, 100.0)  # bohr
 EXPONENT_RANGE = (1e-6, 1e12)  # bohr⁻²

@@ -33,8 +33,13 @@ def parse_xyz(text: str) -> Frame:
     _check_settings(settings, start + 2)
     columns = _columns(settings["properties"], start + 2) if "properties" in settings else PLAIN_COLUMNS
     rows = [(number, words) for number, line in enumerate(lines[start + 2 :], start + 3) if (words := _words(line))]
-    _check_count(rows, count, columns, start + 1)
+    if len(rows) < count:
+        raise InputError(
+            f"line {start + 1}: the atom count is {count}, but {len(rows)} lines follow the comment. "
+            f"Correct the count, and check that line {start + 2} is a comment or empty."
+        )
     atoms = [atom_from_fields(_pick(words, columns), f"line {number}") for number, words in rows[:count]]
+    _check_trailing_lines(rows, count, columns, start + 1)
     if "properties" not in settings:
         _check_second_column(atoms, rows)
     return Frame(atoms, settings, start + 2)
@@ -109,13 +114,8 @@ def _looks_like_atom(words: list[str], columns: tuple[int, ...]) -> bool:
     return len(label[1]) <= 2 if label else re.fullmatch(r"[0-9]{1,3}", fields[0]) is not None
 
 
-def _check_count(rows: list[Row], count: int, columns: tuple[int, ...], count_line: int) -> None:
+def _check_trailing_lines(rows: list[Row], count: int, columns: tuple[int, ...], count_line: int) -> None:
     """Other lines may follow the atoms, as in QM9, but no further atoms: they would be dropped unseen."""
-    if len(rows) < count:
-        raise InputError(
-            f"line {count_line}: the atom count is {count}, but {len(rows)} lines follow the comment. "
-            f"Correct the count, and check that line {count_line + 1} is a comment or empty."
-        )
     next_frame = None
     for number, words in rows[count:]:
         if next_frame is None and COUNT.fullmatch(" ".join(words)):
