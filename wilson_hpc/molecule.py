@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from wilson_hpc.arrays import Array
+
+
+def distances(first: Array, second: Array) -> Array:
+    """[point of first, point of second]. SciPy's version would add a tenth of a second to every start."""
+    return np.linalg.norm(first[:, None] - second, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,4 +32,8 @@ class Molecule:
     def nuclear_repulsion(self) -> float:
         """Σ_{A<B} Z_A Z_B / |R_A − R_B| in hartree."""
         first, second = np.triu_indices(len(self.numbers), 1)
-        return float(np.sum(self.numbers[first] * self.numbers[second] / pdist(self.positions)))
+        return float(
+            np.sum(
+                self.numbers[first] * self.numbers[second] / distances(self.positions, self.positions)[first, second]
+            )
+        )

@@ -72,12 +72,17 @@ class Functions:
         return self.bra @ (self.primitives + other.primitives).overlap()[:count, count:] @ other.ket.T
 
     def to_tree(self) -> Tree:
-        tree = {"primitives": asdict(self.primitives), "ket": self.ket, "parity": self.parity, "mirrored": self.mirrored}
+        tree = {
+            "primitives": asdict(self.primitives),
+            "ket": self.ket,
+            "parity": self.parity,
+            "mirrored": self.mirrored,
+        }
         return tree if self.orthonormal else tree | {"bra": self.bra}
 
     @staticmethod
     def from_tree(tree: Tree) -> "Functions":
-        bra = tree.get("bra", tree["ket"])
+        bra = tree["bra" if "bra" in tree else "ket"]
         return Functions(Primitives(**tree["primitives"]), bra, tree["ket"], tree["parity"], bool(tree["mirrored"]))
 
     def _transform(self, matrix: Array) -> Array:

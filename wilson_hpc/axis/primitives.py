@@ -82,18 +82,19 @@ class Primitives:
             near = (self.centres + reach > points[chunk].min()) & (self.centres - reach < points[chunk].max())
             centres, exponents, momenta, phases = (field[near, None] for field in self._fields())
             offset = points[chunk] - centres
-            result[:, chunk] = coefficients[:, near] @ (np.exp(-exponents * offset**2) * np.cos(momenta * offset - phases))
+            result[:, chunk] = coefficients[:, near] @ (
+                np.exp(-exponents * offset**2) * np.cos(momenta * offset - phases)
+            )
         return result
 
     def _overlapping_pairs(self) -> tuple[Array, Array]:
-        firsts, seconds = [], []
-        for chunk in _chunks(len(self)):
-            reduced = 1 / (1 / self.exponents[chunk, None] + 1 / self.exponents[: chunk.stop])
-            distance = self.centres[chunk, None] - self.centres[: chunk.stop]
-            first, second = np.nonzero(np.tril(reduced * distance**2 < NEGLIGIBLE_EXPONENT, chunk.start))
-            firsts.append(first + chunk.start)
-            seconds.append(second)
-        return np.concatenate(firsts), np.concatenate(seconds)
+        """Each pair once. In the order of their centres, a primitive reaches back over a short window only."""
+        order = np.argsort(self.centres, kind="stable")
+        centres, reach = self.centres[order], np.sqrt(2 * NEGLIGIBLE_EXPONENT / self.exponents.min())
+        counts = np.arange(1, len(self) + 1) - np.searchsorted(centres, centres - reach)
+        first = np.repeat(np.arange(len(self)), counts)
+        second = first - (np.repeat(np.cumsum(counts), counts) - 1 - np.arange(len(first)))
+        return order[first], order[second]
 
     @cached_property
     def _products(self) -> _Products:

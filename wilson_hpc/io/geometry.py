@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from scipy import constants
-from scipy.spatial.distance import pdist
 
 from wilson_hpc.errors import InputError
 from wilson_hpc.io.job_atoms import MAX_ATOMS, Atom, atom_from_fields, symbol
 from wilson_hpc.io.job_values import as_choice, as_integer, is_list, located, shown
 from wilson_hpc.io.job_xyz import check_stated_electrons, parse_xyz
 from wilson_hpc.io.text import read_text
-from wilson_hpc.molecule import Molecule
+from wilson_hpc.molecule import Molecule, distances
 
 __all__ = ["BOHR_IN_ANGSTROM", "build_molecule", "read_xyz", "symbol"]
 
@@ -80,7 +79,7 @@ def _assemble(atoms: list[Atom], bohr_in_units: float, charge: object, multiplic
             )
     numbers = np.array([atom.number for atom in atoms])
     positions = np.array([atom.position for atom in atoms]) / bohr_in_units
-    close = np.flatnonzero(pdist(positions) < MIN_DISTANCE)
+    close = np.flatnonzero(distances(positions, positions)[np.triu_indices(len(atoms), 1)] < MIN_DISTANCE)
     if close.size:
         first, second = (atoms[indices[close[0]]] for indices in np.triu_indices(len(atoms), 1))
         raise InputError(

@@ -62,13 +62,13 @@ class Team:
         """One small Python value from each rank, on every rank."""
         return [value] if self.size == 1 else self.communicator.allgather(value)
 
-    def broadcast(self, value: Any) -> Any:
-        """The first rank's Python value, of any size."""
+    def broadcast(self, value: Any, root: int = 0) -> Any:
+        """One rank's Python value, of any size."""
         if self.size == 1:
             return value
         from mpi4py.util import pkl5
 
-        return pkl5.Intracomm(self.communicator).bcast(value)
+        return pkl5.Intracomm(self.communicator).bcast(value, root)
 
     def broadcast_array(self, array: Array, root: int = 0) -> None:
         """Overwrite a contiguous array with the one on rank `root`."""
@@ -88,6 +88,11 @@ class Team:
         if failure is not None:
             raise failure
         return shared_value
+
+    def map(self, action: Callable[[int], Value], count: int) -> list[Value]:
+        """action(0), action(1), … on every rank, each computed by one. All ranks then hold the very same bits."""
+        own = {task: action(task) for task in range(self.rank, count, self.size)}
+        return [self.broadcast(own.get(task), task % self.size) for task in range(count)]
 
     def split_by_node(self) -> "Team":
         """The ranks that share this rank's memory. Free it after use."""

@@ -1,0 +1,77 @@
+"""The wilson-hpc command. Each subcommand is a module with `add_arguments(parser)` and `execute(arguments, team)`."""
+
+import argparse
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from wilson_hpc.errors import InputError, StorageError
+from wilson_hpc.version import VERSION
+
+if TYPE_CHECKING:
+    from wilson_hpc.parallel.team import Team
+
+SUCCESS, FAILURE, BAD_INPUT, NOT_CONVERGED, STOPPED = 0, 1, 2, 3, 75
+
+COMMANDS = {
+    "run": "run a job file",
+    "estimate": "predict a job's memory and the ranks it can use",
+    "submit": "write a Slurm script for a job and submit it",
+    "show": "print a saved result",
+    "plot": "draw a saved result",
+    "export": "write cube, FCIDUMP or QCSchema files from a saved result",
+    "scan": "run a job along a bond length",
+    "bench": "measure speed, scaling and peers",
+    "doctor": "report and test the libraries in use",
+}
+# The others are serial, and must not start MPI: on a login node that can fail.
+PARALLEL_COMMANDS = ("run", "scan", "bench", "doctor")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    from wilson_hpc.parallel.team import Team
+
+    words = list(sys.argv[1:] if argv is None else argv)
+    team = Team.world() if words and words[0] in PARALLEL_COMMANDS else Team()
+    try:
+        arguments = _parse(words, team)
+        return arguments.execute(arguments, team)
+    except (InputError, StorageError) as error:
+        if team.rank == 0:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+    except MemoryError as error:
+        return _end_all(team, f"out of memory ({error}). Use more nodes or a smaller job\n", BAD_INPUT)
+    except KeyboardInterrupt:
+        return _end_all(team, "interrupted\n", 130)
+    except Exception:
+        return _end_all(team, traceback.format_exc(), FAILURE)
+
+
+def _parse(words: list[str], team: "Team") -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="wilson-hpc", description="Electronic structure in the Wilson basis.")
+    parser.add_argument("--version", action="version", version=VERSION)
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=purpose, description=purpose)
+        if name in words[:1]:
+            module = import_module(f"wilson_hpc.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(execute=module.execute)
+    with ExitStack() as stack:
+        if team.rank > 0:
+            silence = stack.enter_context(open(os.devnull, "w"))
+            stack.enter_context(redirect_stdout(silence))
+            stack.enter_context(redirect_stderr(silence))
+        return parser.parse_args(words)
+
+
+def _end_all(team: "Team", message: str, status: int) -> int:
+    """The other ranks cannot know of this failure, and would wait for ever."""
+    print(f"error on rank {team.rank}: {message}", end="", file=sys.stderr, flush=True)
+    team.abort(status)
+    return status

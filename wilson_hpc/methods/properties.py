@@ -1,0 +1,138 @@
+"""One-electron properties and natural orbitals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from wilson_hpc.arrays import Array
+from wilson_hpc.methods.context import Solution
+from wilson_hpc.operators.pruned import dense_matrix
+from wilson_hpc.operators.terms import Terms, transform
+from wilson_hpc.space.configurations import Configurations
+from wilson_hpc.space.orbitals import Orbitals
+from wilson_hpc.space.sectors import Sector
+from wilson_hpc.space.triples import CLASS_COUNT, Axes, TripleSet
+
+# How many natural orbitals a result keeps, and the occupation below which one is only noise.
+MOST_NATURAL_ORBITALS = 120
+SMALLEST_OCCUPATION = 1e-13
+# Per axis, and in all, how many one-electron functions the natural orbitals of a contracted state are expanded in.
+NATURAL_AXIS_SIZE = 15
+NATURAL_SET_SIZE = 1500
+
+SPIN_SQUARED = {"singlet": 0.0, "doublet": 0.75, "triplet": 2.0}
+
+
+def observables(axes: Axes) -> list[Terms]:
+    """The overlap, the kinetic energy, and x, y and z, between the kets."""
+    kets = [own.combine(np.eye(len(own)), own.parity) for own in axes]
+    overlaps = [own.overlap() for own in kets]
+
+    def along(axis: int, matrix: Array) -> Terms:
+        return Terms(tuple((matrix if other == axis else overlaps[other])[None] for other in range(3)))
+
+    x, y, z = (along(axis, own.kinetic) for axis, own in enumerate(kets))
+    return [along(0, overlaps[0]), x + y + z, *(along(axis, own.position()) for axis, own in enumerate(kets))]
+
+
+def orbital_moments(orbitals: Orbitals) -> Array:
+    """Σ n_i ⟨φ_i|O|φ_i⟩ for the five observables."""
+    operators, moments = observables(orbitals.functions.axes), np.zeros(5)
+    for orbital, occupation in enumerate(orbitals.occupations):
+        cube, blocks = orbitals.cube(orbital), orbitals.functions.blocks(orbitals.classes[orbital])
+        moments += [occupation * np.vdot(cube, operator.restrict(blocks).apply(cube)) for operator in operators]
+    return moments
+
+
+def one_electron_solution(functions: TripleSet, sector: Sector, vector: Array, energy: float) -> Solution:
+    """From the coefficients on a set that holds the sector's class only."""
+    orbitals = Orbitals(functions, vector[None].copy(), np.array([sector.parity_class]), np.ones(1), np.zeros(1, int))
+    moments = orbital_moments(orbitals)
+    orbitals.coefficients[:] /= np.sqrt(moments[0])
+    return _solution(sector, energy, moments / moments[0], orbitals)
+
+
+def pruned_solution(space: Configurations, vector: Array, energy: float) -> Solution:
+    """From a whole vector. The density matrix is ρ = 2 C S Cᵀ, with S the overlap of the kets."""
+    if space.sector.electrons == 1:
+        return one_electron_solution(
+            space.functions.of_class(space.sector.parity_class).compact(), space.sector, vector, energy
+        )
+    functions = space.functions.compact()
+    operators = observables(functions.axes)
+
+    def matrix(operator: Terms, parity_class: int) -> Array:
+        return dense_matrix(operator, functions.triples[functions.members(parity_class)].T)
+
+    moments, spectra = np.zeros(5), []
+    for own in range(CLASS_COUNT):
+        block = space.block(vector, own)
+        if functions.axes[0].orthonormal:
+            density, metric = 2 * block @ block.T, None
+        else:
+            density = 2 * block @ matrix(operators[0], own ^ space.sector.parity_class) @ block.T
+            metric = matrix(operators[0], own)
+        moments += [np.vdot(density, matrix(operator, own)) for operator in operators]
+        spectra.append(_leading(density, metric))
+    norm = moments[0] / 2
+    orbitals = _natural_orbitals(functions, [(values / norm, vectors) for values, vectors in spectra])
+    return _solution(space.sector, energy, moments / norm, orbitals)
+
+
+def contracted_solution(
+    axes: Axes, sector: Sector, arrays: Sequence[Array], cube: Array, energy: float, cut: float
+) -> Solution:
+    """From χ as [χ, i, j] on each axis and C[a, b, c].
+
+    The moments are exact. For the natural orbitals, each axis is cut to the eigenfunctions of its own one-electron
+    density above `cut`, so occupations are accurate to about that.
+    """
+    moments, natural_axes, small = np.array([2.0, 0, 0, 0, 0]), [], []
+    for axis, (functions, own) in enumerate(zip(axes, arrays, strict=True)):
+        others = [other for other in range(3) if other != axis]
+        weighted = np.tensordot(np.tensordot(cube, cube, (others, others)), own, 1)
+        density = 2 * np.tensordot(weighted, own, ([0, 2], [0, 2]))
+        moments[1] += np.vdot(density, functions.kinetic)
+        moments[2 + axis] = np.vdot(density, functions.position())
+        parts = [np.linalg.eigh(density[block, block]) for block in map(functions.block, range(2))]
+        values = np.concatenate([part[0] for part in parts])
+        kept = np.sort(np.argsort(-values)[: min(NATURAL_AXIS_SIZE, np.sum(values > cut))])
+        rotation = linalg.block_diag(*(part[1] for part in parts)).T[kept]
+        natural_axes.append(functions.combine(rotation, functions.parity[kept]))
+        small.append((rotation @ own @ rotation.T).reshape(len(own), -1).T)
+    orbitals = _orbitals_of_pair_function(tuple(natural_axes), transform(small, cube))
+    return _solution(sector, energy, moments, orbitals)
+
+
+def _orbitals_of_pair_function(axes: Axes, pairs: Array) -> Orbitals:
+    """Natural orbitals of Ψ[(x₁, x₂), (y₁, y₂), (z₁, z₂)], among the most occupied products of axis functions."""
+    shape = [len(functions) for functions in axes]
+    matrix = pairs.reshape(np.repeat(shape, 2)).transpose(0, 2, 4, 1, 3, 5).reshape(np.prod(shape), -1)
+    kept = np.argsort(-np.einsum("ij,ij->i", matrix, matrix))[:NATURAL_SET_SIZE]
+    functions = TripleSet.of(axes, np.column_stack(np.unravel_index(kept, shape)))
+    rows = np.ravel_multi_index(tuple(functions.triples.T), shape)
+    blocks = (matrix[rows[functions.members(own)]] for own in range(CLASS_COUNT))
+    return _natural_orbitals(functions, [_leading(2 * block @ block.T, None) for block in blocks])
+
+
+def _leading(density: Array, metric: Array | None) -> tuple[Array, Array]:
+    """The largest n, and their u as columns, of ρ S u = n u."""
+    if not len(density):
+        return np.empty(0), np.empty((0, 0))
+    wanted = (max(0, len(density) - MOST_NATURAL_ORBITALS), len(density) - 1)
+    return linalg.eigh(density, metric, type=2, subset_by_index=wanted)
+
+
+def _natural_orbitals(functions: TripleSet, spectra: list[tuple[Array, Array]]) -> Orbitals:
+    occupations = np.concatenate([values for values, _ in spectra])
+    classes = np.repeat(np.arange(CLASS_COUNT), [len(values) for values, _ in spectra])
+    order = np.argsort(-occupations)[: min(MOST_NATURAL_ORBITALS, np.sum(occupations > SMALLEST_OCCUPATION))]
+    coefficients = linalg.block_diag(*(vectors for _, vectors in spectra)).T[order]
+    return Orbitals(functions, coefficients, classes[order], occupations[order], np.zeros(len(order), dtype=int))
+
+
+def _solution(sector: Sector, energy: float, moments: Array, orbitals: Orbitals) -> Solution:
+    return Solution(
+        sector.spin, sector.parity_class, energy, moments[1], moments[2:], orbitals, SPIN_SQUARED[sector.spin]
+    )

@@ -1,0 +1,173 @@
+"""A run in a pruned or full space: solve, rank the functions, keep and add the best, and repeat."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from wilson_hpc.arrays import Array, Tree
+from wilson_hpc.axis.functions import Axis
+from wilson_hpc.job import Job
+from wilson_hpc.methods.context import Context, Solution
+from wilson_hpc.methods.discretisation import given_axes, given_model
+from wilson_hpc.methods.pruned_fci import PrunedFullCI
+from wilson_hpc.methods.pruned_hartree_fock import PrunedHartreeFock
+from wilson_hpc.molecule import Molecule
+from wilson_hpc.space.growth import Record, edge_warnings, functions_of, level_set, starting_set
+from wilson_hpc.space.triples import TripleSet
+
+FIRST_TOLERANCE = 1e-5
+# Below this size the order of states in different sectors still means nothing.
+TRUSTED_SIZE = 150
+import os
+
+POLISH = int(os.environ.get("POL", 3))
+
+
+def initial_set(job: Job, molecule: Molecule, axes: tuple[Axis, ...]) -> TripleSet:
+    if job.space.kind == "full":
+        return TripleSet.full(functions_of(axes))
+    if job.space.level is not None:
+        return level_set(axes, job.space.level)
+    return starting_set(axes, molecule.positions)
+
+
+@dataclass
+class _Progress:
+    """target: the size aimed at. settled: steps taken at that size. tolerance, solved: those of the present set.
+
+    change: what the last step did to the energies. previous: the energies before it.
+    """
+
+    target: int = 0
+    settled: int = 0
+    tolerance: float = FIRST_TOLERANCE
+    solved: bool = False
+    change: float = 1.0
+    previous: Array | None = None
+
+
+class PrunedRun:
+    """A Calculation for full CI and Hartree–Fock alike."""
+
+    def __init__(self, context: Context, tree: Tree | None = None) -> None:
+        job, self._context = context.job, context
+        self._axes = given_axes(job.basis, context.molecule, context.frame.mirrors)
+        model = given_model(job.quadrature, context.molecule, self._axes, context.tolerance)
+        method = PrunedFullCI if job.method == "fci" else PrunedHartreeFock
+        # A two-electron step costs the size squared, so it takes longer strides and fewer last swaps.
+        dear = job.method == "fci" and context.molecule.electrons == 2
+        self._growth, self._swaps = job.space.growth or (1.35 if dear else 1.15), 1 if dear else POLISH
+        axes = functions_of(self._axes)
+        if tree is None:
+            self._problem = method(context, model, initial_set(job, context.molecule, self._axes))
+            self._record, self._progress = (
+                Record(TripleSet(axes, np.empty((0, 3), dtype=int)), np.empty(0)),
+                _Progress(),
+            )
+        else:
+            self._problem = method(context, model, TripleSet(axes, tree["triples"]), tree["states"])
+            self._record = Record(TripleSet(axes, tree["tried"]), tree["tried_importance"])
+            self._progress = _Progress(**tree["progress"])
+        self._aim_at(job.space.size or 0)
+
+    @staticmethod
+    def from_nearby(context: Context, tree: Tree) -> "PrunedRun":
+        """Begin with the set and the vectors of the same job at another geometry."""
+        if context.job.basis.augment or context.job.basis.cusp_exponents:
+            return PrunedRun(context)  # These axes move with the nuclei, so the old indices mean nothing.
+        run = PrunedRun(context, tree | {"progress": {}, "tried": tree["triples"][:0], "tried_importance": np.empty(0)})
+        run._problem.reopen()
+        return run
+
+    @property
+    def note(self) -> str:
+        return ""
+
+    @property
+    def size(self) -> int:
+        return len(self._problem.functions)
+
+    @property
+    def energies(self) -> Array:
+        return self._problem.energies
+
+    @property
+    def finished(self) -> bool:
+        return self._progress.solved and not self._growing
+
+    @property
+    def converged(self) -> bool:
+        return self.finished and self._problem.error <= self._context.tolerance
+
+    def step(self) -> int:
+        progress = self._progress
+        if progress.solved:
+            self._grow()
+        products = self._problem.solve(progress.tolerance if self._growing else self._context.tolerance)
+        if progress.previous is not None:
+            progress.change = float(np.abs(self.energies - progress.previous).max())
+        progress.solved = True
+        return products
+
+    def solutions(self) -> list[Solution]:
+        return self._problem.solutions()
+
+    def error_estimates(self) -> None:
+        return None
+
+    def warnings(self) -> list[str]:
+        importance, target = self._problem.importance(), self._progress.target
+        # A growing set presses on the edge if the neighbours missing there would have been taken.
+        threshold = 30 * np.quantile(importance, 0.05) if target else 1e-4
+        messages = edge_warnings(self._axes, self._problem.functions, importance, threshold)
+        if self.size < target:
+            messages.append(f"the grid has only {self.size} functions of use, fewer than space.size = {target}")
+        return messages
+
+    def to_tree(self) -> Tree:
+        functions = self._problem.functions
+        return {
+            "triples": functions.triples,
+            "labels": {name: axis.labels for name, axis in zip("xyz", self._axes, strict=True)},
+            "importance": self._problem.importance() if self._progress.solved else None,
+            "tried": self._record.functions.triples,
+            "tried_importance": self._record.importance,
+            "progress": asdict(self._progress),
+            "states": self._problem.to_tree(),
+        }
+
+    @property
+    def _growing(self) -> bool:
+        return self._progress.target > 0 and self._progress.settled <= self._swaps
+
+    def _aim_at(self, size: int) -> None:
+        """A resumed run may have a new size, or a tolerance that it has not met."""
+        progress = self._progress
+        if size != progress.target:
+            progress.target, progress.settled = size, 0
+        if not self._growing and progress.solved and self._problem.error > self._context.tolerance:
+            progress.solved = False
+
+    def _grow(self) -> None:
+        problem, progress = self._problem, self._progress
+        importance = problem.importance()
+        if self._context.job.space.importance == "energy":
+            importance *= problem.functions.kinetic + 1
+        self._record = self._record.updated(problem.functions, importance)
+        functions = self._record.best(self._axes, self._next_size(), problem.classes)
+        exhausted = len(functions) == self.size and np.array_equal(functions.triples, problem.functions.triples)
+        progress.settled += len(functions) == progress.target or exhausted
+        progress.previous = self.energies
+        # The vectors only have to rank the functions, so an error well below the step's gain is small enough.
+        progress.tolerance = max(self._context.tolerance, min(progress.change / 300, FIRST_TOLERANCE))
+        # Energies fall about as 1/size, which tells how far they have yet to go.
+        uncertainty = 4 * progress.change / (self._growth - 1) if self.size >= TRUSTED_SIZE else np.inf
+        problem.move(functions, max(progress.change, 10 * progress.tolerance), uncertainty)
+        progress.solved = False
+
+    def _next_size(self) -> int:
+        """Equal ratios, none above the growth factor, that end on the target."""
+        ratio = self._progress.target / self.size
+        if ratio <= self._growth:
+            return self._progress.target
+        return max(self.size + 1, round(self.size * ratio ** (1 / np.ceil(np.log(ratio) / np.log(self._growth)))))

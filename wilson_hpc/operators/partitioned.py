@@ -1,0 +1,49 @@
+"""The parallel shape of every Hamiltonian: gather the vector, apply this rank's terms, allreduce."""
+
+from abc import ABC, abstractmethod
+from time import perf_counter
+from typing import Self
+
+import numpy as np
+
+from wilson_hpc.arrays import Array
+from wilson_hpc.errors import Interrupted
+from wilson_hpc.parallel.partition import Partition
+from wilson_hpc.parallel.shared import GatheredVector
+
+
+class Operator(ABC):
+    """All that a solver sees. Use it in a `with` block, on every rank.
+
+    kinetic: this rank's piece of the kinetic energy's diagonal, from which solvers precondition.
+    scale: entry / coefficient, for vectors that store one of two equal coefficients.
+    """
+
+    def __init__(self, partition: Partition, kinetic: Array, hermitian: bool, scale: Array | float = 1.0) -> None:
+        self.partition, self.kinetic, self.hermitian = partition, kinetic, hermitian
+        self.products = 0
+        self.compute_seconds = 0.0
+        self._scale = scale
+        self._gathered = GatheredVector(partition)
+
+    @abstractmethod
+    def add_share(self, whole: Array, result: Array) -> None:
+        """Add this rank's terms, applied to the whole vector. Both arrays have one spare entry at the end."""
+
+    def apply(self, piece: Array) -> Array:
+        """This rank's piece of H·v, from its piece of v."""
+        whole = self._gathered.fill(piece / self._scale)
+        start = perf_counter()
+        result = np.zeros(len(whole))
+        self.add_share(whole, result)
+        self.compute_seconds += perf_counter() - start
+        self.products += 1
+        return self.partition.team.sum(result)[self.partition.local] * self._scale
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type | None, *_: object) -> None:
+        # Freeing shared memory is collective, so a rank that failed alone must not wait for the others here.
+        if error_type is None or error_type is Interrupted:
+            self._gathered.close()

@@ -1,0 +1,115 @@
+"""One job from start to finish: set it up, take its steps, report and save each, and sum up."""
+
+import platform
+import resource
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import import_module
+from time import perf_counter
+
+from wilson_hpc.errors import Interrupted
+from wilson_hpc.io import report
+from wilson_hpc.io.checkpoint import Output
+from wilson_hpc.job import Job
+from wilson_hpc.methods import make_context, start_calculation
+from wilson_hpc.methods.summary import summarise
+from wilson_hpc.parallel.team import Team
+from wilson_hpc.result import Result, Step
+from wilson_hpc.version import VERSION
+
+LIBRARIES = ("numpy", "scipy", "h5py", "mpi4py", "petsc4py", "slepc4py")
+
+
+@dataclass
+class Runner:
+    """`log` is called on the first rank only. When `stop_requested` is true on any rank, all save and stop."""
+
+    job: Job
+    team: Team
+    output: Output | None = None
+    log: Callable[[str], None] = lambda line: None
+    stop_requested: Callable[[], bool] = lambda: False
+    history: list[Step] = field(default_factory=list, init=False)
+
+    def run(self, resumed: Result | None = None, nearby: Result | None = None) -> Result:
+        """Continue `resumed`, a run of this job; or else begin from `nearby`, the same job at another geometry."""
+        self._origin = perf_counter() - (resumed.wall_seconds if resumed else 0.0)
+        self.history = list(resumed.history) if resumed else []
+        self._context = make_context(self.job, self.team, self._check_stop, resumed and resumed.frame)
+        self._calculation = start_calculation(self._context, resumed, nearby)
+        self._say(
+            f"{self.job.method} in a {self.job.space.kind} space on {self.team.size} rank(s), solver {self._solver}"
+        )
+        for line in report.table(self.history):
+            self._say(line)
+        try:
+            while not self._calculation.finished:
+                self._step()
+        except Interrupted:
+            self._save(self._snapshot(finished=False))
+            raise
+        result = self._snapshot(finished=True)
+        self._save(result)
+        for warning in result.warnings:
+            self._say(f"warning: {warning}")
+        return result
+
+    def _step(self) -> None:
+        self._check_stop()
+        calculation = self._calculation
+        products = calculation.step()
+        energies = tuple((calculation.energies + self._context.molecule.nuclear_repulsion).tolist())
+        memory, seconds = self.team.total(peak_memory()), perf_counter() - self._origin
+        step = Step(len(self.history) + 1, calculation.size, energies, products, seconds, memory, calculation.note)
+        if not self.history:
+            self._say(report.table_header(len(energies)))
+        self._say(report.table_row(step, self.history[-1] if self.history else None))
+        self.history.append(step)
+        if self.output is not None:
+            self._save(self._snapshot(finished=False))
+
+    def _snapshot(self, finished: bool) -> Result:
+        calculation = self._calculation
+        states = summarise(self._context, calculation, self.history) if finished else ()
+        return Result(
+            job=self.job,
+            frame=self._context.frame,
+            finished=finished,
+            converged=finished and bool(calculation.converged),
+            ranks=self.team.size,
+            solver=self._solver,
+            basis_size=self.history[-1].size if self.history else 0,
+            states=states,
+            history=tuple(self.history),
+            warnings=tuple(calculation.warnings()) if finished else (),
+            versions=_versions(),
+            calculation=calculation.to_tree(),
+            wall_seconds=self.team.broadcast(perf_counter() - self._origin),
+        )
+
+    @property
+    def _solver(self) -> str:
+        return "diis" if self.job.method == "hf" else self._context.solver.method
+
+    def _save(self, result: Result) -> None:
+        if (output := self.output) is not None:
+            self.team.on_root(lambda: output.write(result))
+
+    def _check_stop(self) -> None:
+        if self.team.total(self.stop_requested()):
+            raise Interrupted
+
+    def _say(self, line: str) -> None:
+        if self.team.rank == 0:
+            self.log(line)
+
+
+def peak_memory() -> float:
+    """The most bytes that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1.0 if sys.platform == "darwin" else 1024.0)
+
+
+def _versions() -> dict[str, str]:
+    loaded = {name: import_module(name).__version__ for name in LIBRARIES if name in sys.modules}
+    return {"wilson_hpc": VERSION, "python": platform.python_version()} | loaded
