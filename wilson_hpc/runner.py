@@ -14,6 +14,7 @@ from wilson_hpc.io.checkpoint import Output
 from wilson_hpc.job import Job
 from wilson_hpc.methods import make_context, start_calculation
 from wilson_hpc.methods.summary import summarise
+from wilson_hpc.parallel.resources import memory_per_rank
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.result import Result, Step
 from wilson_hpc.version import VERSION
@@ -36,7 +37,8 @@ class Runner:
         """Continue `resumed`, a run of this job; or else begin from `nearby`, the same job at another geometry."""
         self._origin = perf_counter() - (resumed.wall_seconds if resumed else 0.0)
         self.history = list(resumed.history) if resumed else []
-        self._context = make_context(self.job, self.team, self._check_stop, resumed and resumed.frame)
+        frame, memory = resumed.frame if resumed else None, memory_per_rank(self.team, self.job.memory)
+        self._context = make_context(self.job, self.team, self._check_stop, frame, memory=memory)
         self._calculation = start_calculation(self._context, resumed, nearby)
         self._say(
             f"{self.job.method} in a {self.job.space.kind} space on {self.team.size} rank(s), solver {self._solver}"

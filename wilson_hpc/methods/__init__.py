@@ -13,11 +13,15 @@ from wilson_hpc.solvers import Eigensolver, choose_method
 
 
 def make_context(
-    job: Job, team: Team, before_product: Callable[[], None] = lambda: None, frame: Frame | None = None
+    job: Job,
+    team: Team,
+    before_product: Callable[[], None] = lambda: None,
+    frame: Frame | None = None,
+    memory: float = float("inf"),
 ) -> Context:
     frame = frame or team.broadcast(working_frame(job))
     solver = Eigensolver(choose_method(job), job.solver.max_iterations, job.solver.options, before_product)
-    return Context(job, frame, frame.place(job.molecule), team, solver)
+    return Context(job, frame, frame.place(job.molecule), team, solver, memory)
 
 
 def working_frame(job: Job) -> Frame:
