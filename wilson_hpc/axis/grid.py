@@ -86,9 +86,9 @@ def bandwidth(primitives: Primitives) -> Array:
     return 2 * primitives.momenta + np.sqrt(8 * DECAY * primitives.exponents)
 
 
-def extent(primitives: Primitives) -> float:
+def extent(primitives: Primitives, decay: float = DECAY) -> float:
     """The distance from the origin beyond which products of primitives vanish."""
-    return float(np.max(np.abs(primitives.centres) + np.sqrt(DECAY / 2 / primitives.exponents)))
+    return float(np.max(np.abs(primitives.centres) + np.sqrt(decay / 2 / primitives.exponents)))
 
 
 def fine_grid(primitives: Primitives) -> Grid:
@@ -97,7 +97,8 @@ def fine_grid(primitives: Primitives) -> Grid:
     lattice = primitives.exponents == primitives.exponents[0]
     density = bandwidth(primitives)[lattice].max() / np.pi
     if lattice.all():
-        half = int(np.ceil(extent(primitives) * density))
+        # A long-range kernel joins one product's tail to the other's bulk, so this cut costs its first power.
+        half = int(np.ceil(extent(primitives, 1.7 * DECAY) * density))
         return UniformGrid((np.arange(-half, half) + 0.5) / density, np.full(2 * half, 1 / density))
     centres = np.unique(primitives.centres[~lattice])
     cores = np.array([2 / np.sqrt(primitives.exponents[primitives.centres == centre].max()) for centre in centres])

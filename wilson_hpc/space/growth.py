@@ -11,8 +11,11 @@ from wilson_hpc.space.triples import Axes, TripleSet
 
 import os
 
-# A function not yet tried is expected to have this fraction of the importance of its most important neighbour.
-NEIGHBOUR_FRACTION = float(os.environ.get("NF", 0.1))
+G = dict(u=0.3, steps=3, cap=1.0, p=1.0, f=1.0) | eval("dict(%s)" % os.environ.get("G", ""))
+# A step that has never been taken is expected to multiply the importance by this.
+UNKNOWN_RATIO = G["u"]
+MOST_STEPS = G["steps"]
+NOISE = 1e-30
 START_LEVEL = 3
 
 
@@ -61,29 +64,55 @@ class Record:
         return Record(merged, values)
 
     def best(self, axes: Sequence[Axis], size: int, classes: Collection[int]) -> TripleSet:
-        """The `size` most promising functions of some parity classes, among those tried and their neighbours."""
-        untried = self._untried_neighbours(axes)
-        pool = self.updated(untried.functions, untried.importance)
-        wanted = np.flatnonzero(np.isin(pool.functions.classes, list(classes)))
-        # Symmetry makes exact ties, which rounding errors must not break differently on different rank counts.
-        scores = np.round(np.log(pool.importance[wanted] + 1e-30), 3)
-        chosen = wanted[np.argsort(-scores, kind="stable")[:size]]
-        return TripleSet(self.functions.axes, pool.functions.triples[np.sort(chosen)])
+        """The `size` most promising functions of some parity classes, among those tried and their neighbours.
 
-    def _untried_neighbours(self, axes: Sequence[Axis]) -> "Record":
-        triples, sources = [], []
+        A neighbour that makes the cut brings in its own neighbours, so the set can advance several steps at once.
+        """
+        ratios = [self._step_ratios(number) for number in range(3)]
+        pool, sources = self, self
+        for _ in range(MOST_STEPS):
+            untried = sources._neighbours(axes, ratios).without(pool.functions)
+            pool = pool.updated(untried.functions, untried.importance)
+            chosen = pool._most_important(size, classes)
+            sources = chosen.without(self.functions)
+        return chosen.functions
+
+    def without(self, functions: TripleSet) -> "Record":
+        return self._select(functions.find(self.functions) < 0)
+
+    def _select(self, kept: Array) -> "Record":
+        return Record(TripleSet(self.functions.axes, self.functions.triples[kept]), self.importance[kept])
+
+    def _most_important(self, size: int, classes: Collection[int]) -> "Record":
+        wanted = np.flatnonzero(np.isin(self.functions.classes, list(classes)))
+        # Symmetry makes exact ties, which rounding errors must not break differently on different rank counts.
+        scores = np.round(np.log(self.importance[wanted] + NOISE), 3)
+        return self._select(np.sort(wanted[np.argsort(-scores, kind="stable")[:size]]))
+
+    def _step_ratios(self, axis: int) -> Array:
+        """[from, to]: what a step on one axis does to importance, as the geometric mean over all such steps taken."""
+        triples, length = self.functions.triples, self.functions.shape[axis]
+        fibres = np.unique(np.delete(triples, axis, axis=1), axis=0, return_inverse=True)[1].ravel()
+        present, logarithms = np.zeros((2, fibres.max() + 1, length))
+        present[fibres, triples[:, axis]] = self.importance > NOISE
+        logarithms[fibres, triples[:, axis]] = np.log(self.importance + NOISE)
+        sums = present.T @ (present * logarithms)
+        return np.minimum(np.exp((sums - sums.T + np.log(UNKNOWN_RATIO)) / (present.T @ present + 1)), G["cap"])
+
+    def _neighbours(self, axes: Sequence[Axis], ratios: Sequence[Array]) -> "Record":
+        """Every function one step away, with the importance that the steps to it predict."""
+        triples, predictions = [], []
         for number, axis in enumerate(axes):
             source, index = np.nonzero(axis.neighbours[self.functions.triples[:, number]])
             moved = self.functions.triples[source]
+            predictions.append(self.importance[source] * ratios[number][moved[:, number], index])
             moved[:, number] = index
             triples.append(moved)
-            sources.append(source)
         neighbours = TripleSet(self.functions.axes, np.concatenate(triples))
         _, first, inverse = np.unique(neighbours.keys, return_index=True, return_inverse=True)
-        expected = np.zeros(len(first))
-        np.maximum.at(expected, inverse, NEIGHBOUR_FRACTION * self.importance[np.concatenate(sources)])
-        untried = self.functions.find(neighbours)[first] < 0
-        return Record(TripleSet(self.functions.axes, neighbours.triples[first[untried]]), expected[untried])
+        p = G["p"]
+        expected = G["f"] * (np.bincount(inverse, np.concatenate(predictions) ** p) / np.bincount(inverse)) ** (1 / p)
+        return Record(TripleSet(self.functions.axes, neighbours.triples[first]), expected)
 
 
 def edge_warnings(axes: Sequence[Axis], functions: TripleSet, importance: Array, threshold: float) -> list[str]:
