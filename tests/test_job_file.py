@@ -32,7 +32,7 @@ VALID = [
     FIXED + 'space.kind = "full"; basis.augment = "sto-6g"; basis.k_cutoff = 4; quadrature.points = 7',
     FIXED + 'basis.cusp_exponents = [30, 3e2]; method.multiplicity = 3; solver.options = "-eps_ncv 20"',
     PRUNED + BIORTHOGONAL + 'method.states = [{ count = 2 }, { spin = "triplet", parity = ["any", "even", "odd"] }]',
-    PRUNED + 'space.size = 99; space.growth = 1.5; space.importance = "energy"; space.product_approximation = true',
+    PRUNED + 'space.size = 99; space.growth = 1.5; space.importance = "density"; space.product_approximation = true',
     PRUNED + 'space.product_approximation = "symmetrized"; solver.method = "block-davidson"',
     GAUSSLET + r'basis.levels = 2; basis.wavelet_table = "# \"ψ\" \\ \u007f\n0 1.0\n"; method.name = "hf"',
 ]
@@ -215,7 +215,7 @@ def test_stored_form_stays_readable():
         "system": {"units": "bohr", "atoms": [["He", 0.0, 0.0, 0.0]], "charge": 0},
         "method": {"name": "fci", "states": [{"spin": "singlet", "count": 1, "parity": ["any", "any", "any"]}]},
         "basis": {"family": "wilson", "spacing": 0.8, "m_max": 5, "k_max": 10, "orthogonalization": "symmetric"},
-        "space": {"kind": "pruned", "level": 4, "importance": "density", "product_approximation": false},
+        "space": {"kind": "pruned", "level": 4, "importance": "energy", "product_approximation": false},
         "quadrature": {"rule": "auto"},
         "solver": {"max_iterations": 200, "options": ""},
         "resources": {"memory": "4000000000.0 B"}

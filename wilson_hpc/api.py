@@ -53,20 +53,19 @@ def run(
     stop_requested: asked between operator products; once it is true the run saves and raises Interrupted.
     """
     job = make_job(job) if isinstance(job, Molecule) else job
+    if restart and overwrite:
+        raise InputError("restart continues the output and overwrite replaces it: choose one")
     team, log = Team(comm), _print_progress if verbose else lambda line: None
     if output is None:
         if restart:
             raise InputError("restart needs the output file to continue")
         return Runner(job, team, None, log, stop_requested).run(nearby=start_from)
     file = Output(Path(output))
-
-    def prepare() -> Result | None:
-        file.check_writable()
-        if not (restart or overwrite):
-            file.refuse_existing()
-        return file.resume(job, lambda message: _print_progress(f"warning: {message}")) if restart else None
-
-    return Runner(job, team, file, log, stop_requested).run(team.on_root(prepare), start_from)
+    try:
+        resumed = team.on_root(lambda: file.open(job, restart, overwrite, _print_progress))
+        return Runner(job, team, file, log, stop_requested).run(resumed, start_from)
+    finally:
+        file.close()
 
 
 def _print_progress(line: str) -> None:

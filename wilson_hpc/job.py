@@ -47,7 +47,7 @@ class Space:
     level: int | None = None  # None: a small start chosen from the nuclei
     size: int | None = None  # None: no growth
     growth: float | None = None  # factor between the sizes of two steps; None: chosen by method
-    importance: str = "density"  # or "energy": the density weighted with each function's kinetic energy
+    importance: str = "energy"  # the density weighted with each function's kinetic energy; or "density"
     product_approximation: bool | str = False  # False, True or "symmetrized"
 
 

@@ -1,7 +1,6 @@
 """One job from start to finish: set it up, take its steps, report and save each, and sum up."""
 
 import platform
-import resource
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,8 +13,9 @@ from wilson_hpc.io.checkpoint import Output
 from wilson_hpc.job import Job
 from wilson_hpc.methods import make_context, start_calculation
 from wilson_hpc.methods.summary import summarise
-from wilson_hpc.parallel.resources import memory_per_rank
+from wilson_hpc.parallel.resources import cores_per_rank, memory_per_rank, peak_memory
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.parallel.threads import blas_threads
 from wilson_hpc.result import Result, Step
 from wilson_hpc.version import VERSION
 
@@ -39,10 +39,15 @@ class Runner:
         self.history = list(resumed.history) if resumed else []
         frame, memory = resumed.frame if resumed else None, memory_per_rank(self.team, self.job.memory)
         self._context = make_context(self.job, self.team, self._check_stop, frame, memory=memory)
-        self._calculation = start_calculation(self._context, resumed, nearby)
-        self._say(
-            f"{self.job.method} in a {self.job.space.kind} space on {self.team.size} rank(s), solver {self._solver}"
-        )
+        with blas_threads(cores_per_rank(self.team)) as threads:
+            self._calculation = start_calculation(self._context, resumed, nearby)
+            self._say(
+                f"{self.job.method} in a {self.job.space.kind} space, solver {self._solver}, "
+                f"{self.team.size} rank(s) with {threads} BLAS thread(s) each"
+            )
+            return self._finish()
+
+    def _finish(self) -> Result:
         for line in report.table(self.history):
             self._say(line)
         try:
@@ -105,11 +110,6 @@ class Runner:
     def _say(self, line: str) -> None:
         if self.team.rank == 0:
             self.log(line)
-
-
-def peak_memory() -> float:
-    """The most bytes that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1.0 if sys.platform == "darwin" else 1024.0)
 
 
 def _versions() -> dict[str, str]:

@@ -10,6 +10,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from wilson_hpc.errors import InputError, StorageError
+from wilson_hpc.parallel.launch import split_launch
+from wilson_hpc.parallel.threads import load_blas_with_one_thread
 from wilson_hpc.version import VERSION
 
 if TYPE_CHECKING:
@@ -33,10 +35,16 @@ PARALLEL_COMMANDS = ("run", "scan", "bench", "doctor")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    load_blas_with_one_thread()
     from wilson_hpc.parallel.team import Team
 
     words = list(sys.argv[1:] if argv is None else argv)
-    team = Team.world() if words and words[0] in PARALLEL_COMMANDS else Team()
+    parallel = bool(words) and words[0] in PARALLEL_COMMANDS
+    team = Team.world() if parallel else Team()
+    if parallel and (launch := split_launch(team.size)):
+        if launch.first:
+            print(f"error: {launch.message}", file=sys.stderr, flush=True)
+        return BAD_INPUT
     try:
         arguments = _parse(words, team)
         return arguments.execute(arguments, team)
@@ -46,6 +54,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
     except MemoryError as error:
         return _end_all(team, f"out of memory ({error}). Use more nodes or a smaller job\n", BAD_INPUT)
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _end_all(team, "the output was closed\n", FAILURE) if team.size > 1 else SUCCESS
     except KeyboardInterrupt:
         return _end_all(team, "interrupted\n", 130)
     except Exception:

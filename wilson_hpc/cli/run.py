@@ -2,18 +2,16 @@
 
 import argparse
 import json
-import signal
 import sys
-from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
-from wilson_hpc import Interrupted, Job, read_job, run
+from wilson_hpc import Interrupted, read_job, run
 from wilson_hpc.cli import NOT_CONVERGED, STOPPED, SUCCESS
+from wilson_hpc.cli.signals import StopRequest
 from wilson_hpc.io import report
+from wilson_hpc.io.text import unused_name
 from wilson_hpc.parallel.team import Team
-from wilson_hpc.solvers import choose_method
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace, team: Team) -> int:
+    stop = StopRequest()
     job = team.on_root(lambda: read_job(arguments.job))
     job = replace(job, solver=replace(job.solver, options=f"{job.solver.options} {arguments.petsc}".strip()))
     output = arguments.output or team.on_root(lambda: _default_output(arguments))
@@ -38,7 +37,7 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
             restart=arguments.restart,
             overwrite=arguments.overwrite,
             verbose=True,
-            stop_requested=watch_signals(job),
+            stop_requested=stop.watching(job),
         )
     except Interrupted:
         if team.rank == 0:
@@ -53,18 +52,6 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
     return SUCCESS if result.converged else NOT_CONVERGED
 
 
-def watch_signals(job: Job) -> Callable[[], bool]:
-    """A function that tells whether SIGUSR1 or SIGTERM has arrived."""
-    # PETSc takes over SIGTERM when it starts, so it has to start first.
-    choose_method(job)
-    received: list[int] = []
-    for number in (signal.SIGUSR1, signal.SIGTERM):
-        signal.signal(number, lambda number, _: received.append(number))
-    return lambda: bool(received)
-
-
 def _default_output(arguments: argparse.Namespace) -> Path:
-    """NAME.h5; or, so that a second run loses nothing, the first free one of NAME-2.h5, NAME-3.h5, …"""
     stem = arguments.job.stem
-    names = (Path(f"{stem}-{number}.h5" if number > 1 else f"{stem}.h5") for number in count(1))
-    return next(name for name in names if arguments.restart or arguments.overwrite or not name.exists())
+    return Path(f"{stem}.h5") if arguments.restart or arguments.overwrite else unused_name(stem, ".h5")

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from wilson_hpc.errors import InputError
 from wilson_hpc.io.job_file import job_to_table
+from wilson_hpc.io.lock import Lock
 from wilson_hpc.io.result_file import load, save
 from wilson_hpc.job import Job
 from wilson_hpc.result import Result
@@ -16,30 +16,44 @@ from wilson_hpc.result import Result
 FREE_KEYS = ("method.precision", "space.size", "space.growth", "space.importance", "solver", "resources")
 
 
-@dataclass(frozen=True)
 class Output:
     """`path` always holds the latest checkpoint and in the end the result. `backup` holds the checkpoint before."""
 
-    path: Path
+    def __init__(self, path: Path) -> None:
+        self.path, self.backup = path, path.with_name(path.name + ".previous")
+        self._lock = Lock(path)
 
-    @property
-    def backup(self) -> Path:
-        return self.path.with_name(self.path.name + ".previous")
+    def open(self, job: Job, restart: bool, overwrite: bool, warn: Callable[[str], None]) -> Result | None:
+        """Claim the file until `close`. Returns the checkpoint to continue, if there is one."""
+        self._check_writable()
+        self._lock.acquire()
+        if not (restart or overwrite):
+            self._refuse_existing()
+        return self._resume(job, warn) if restart else None
 
-    def check_writable(self) -> None:
+    def write(self, result: Result) -> None:
+        self._lock.check()
+        save(result, self.path, self.backup)
+        if result.finished:
+            self.backup.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self._lock.release()
+
+    def _check_writable(self) -> None:
         folder = self.path.parent
         if self.path.is_dir():
             raise InputError(f"the output {self.path} is a folder: name a file")
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"cannot write {self.path}: the folder {folder} is missing or read-only")
 
-    def refuse_existing(self) -> None:
+    def _refuse_existing(self) -> None:
         if self.path.exists() or self.backup.exists():
             raise InputError(
                 f"{self.path} exists. Continue it with --restart, replace it with --overwrite, or name another --output"
             )
 
-    def resume(self, job: Job, warn: Callable[[str], None]) -> Result | None:
+    def _resume(self, job: Job, warn: Callable[[str], None]) -> Result | None:
         """The latest readable checkpoint; None if there is none yet, so that one command serves every submission."""
         try:
             saved = load(self.path) if self.path.exists() else self._from_backup()
@@ -47,18 +61,13 @@ class Output:
             if not self.backup.exists():
                 raise InputError(f"{error}. There is no earlier checkpoint: start again with --overwrite") from error
             saved = load(self.backup)
-            warn(f"{error}. Resuming from the checkpoint before it, {self.backup}")
+            warn(f"warning: {error}. Resuming from the checkpoint before it, {self.backup}")
             _refuse_other_system(saved.job, job, self.backup)
             # Otherwise the next checkpoint would push the damaged file into the good one's place.
             os.replace(self.path, self.path.with_name(self.path.name + ".damaged"))
         if saved is not None:
             _refuse_other_system(saved.job, job, self.path)
         return saved
-
-    def write(self, result: Result) -> None:
-        save(result, self.path, self.backup)
-        if result.finished:
-            self.backup.unlink(missing_ok=True)
 
     def _from_backup(self) -> Result | None:
         """A kill between the two renames of a write leaves only the backup."""

@@ -34,7 +34,7 @@ def read_space(section: Section, method: str, basis: Basis) -> Space:
         level=section.integer("level", 0, MAX_LEVEL, None),
         size=section.integer("size", 1, MAX_SIZE, None),
         growth=section.number("growth", 1, MAX_GROWTH, None),
-        importance=section.choice("importance", ("density", "energy"), "density"),
+        importance=section.choice("importance", ("energy", "density"), "energy"),
         product_approximation=_product_approximation(section),
     )
     _check_space(space, method, basis)

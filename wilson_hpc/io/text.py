@@ -1,9 +1,14 @@
-"""Text files as editors save them: any common encoding, any line ending, up to a size limit."""
+"""Text files: read as editors save them, in any common encoding and line ending, and written without loss."""
 
 import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
-from wilson_hpc.errors import InputError
+from wilson_hpc.errors import InputError, StorageError
 
 MAX_FILE_BYTES = 2_000_000
 
@@ -55,3 +60,29 @@ def _wide_encoding(data: bytes) -> str | None:
         if data[start::2].count(0) > len(data) / 4:
             return encoding
     return None
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace the file all at once."""
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="surrogateescape")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file, with the same ending, that takes the place of `path` if the block succeeds."""
+    partial = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    try:
+        yield partial
+        os.replace(partial, path)
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def unused_name(stem: str, ending: str) -> Path:
+    """STEM.ending; or, so that nothing is lost, the first free one of STEM-2.ending, STEM-3.ending, …"""
+    names = (Path(f"{stem}-{number}{ending}" if number > 1 else stem + ending) for number in count(1))
+    return next(name for name in names if not name.exists())

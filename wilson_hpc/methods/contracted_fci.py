@@ -1,5 +1,6 @@
 """Full CI on contracted axes, in one basis. Each sector has contracted functions of its own."""
 
+import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,8 +20,6 @@ from wilson_hpc.space.contracted import ContractedAxis, other_kinetic, state_axi
 from wilson_hpc.space.sectors import Search, Sector
 from wilson_hpc.space.seeds import state_seeds
 from wilson_hpc.space.triples import Axes, TripleSet, axis_parity
-
-import os
 
 # Fractions of a sweep's tolerance that one axis may lose by truncation, or pass up in enrichment.
 TRUNCATION, ENRICHMENT = eval(os.environ.get("TR", "0.03, 0.01"))
@@ -114,7 +113,7 @@ class ContractedFullCI:
             empty = [state_axis(functions[axis], sector, axis) for axis in range(3)]
             self._states[sector] = own.rebased(
                 self._context.team.map(lambda a: own.axes[a].carried_to(empty[a], overlaps[a]), 3)
-            )  # noqa: B023
+            )
         self._use(model, functions, tolerance)
 
     def measures(self, previous: Measures | None) -> Measures:

@@ -1,5 +1,6 @@
 """Hartree–Fock on contracted axes, in one basis. All orbitals share each axis's contracted functions."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,8 +20,6 @@ from wilson_hpc.space.contracted import ContractedAxis, orbital_axis, other_kine
 from wilson_hpc.space.orbitals import Orbitals
 from wilson_hpc.space.seeds import orbital_seeds
 from wilson_hpc.space.triples import Axes, TripleSet
-
-import os
 
 # Fractions of a sweep's tolerance that one axis may lose by truncation, or pass up in enrichment.
 TRUNCATION, ENRICHMENT = eval(os.environ.get("TR", "0.03, 0.01"))

@@ -7,6 +7,7 @@
 The binding and ⟨δ(r₁₂)⟩ are measured on the stage before. No system has settings of its own.
 """
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,7 +25,6 @@ from wilson_hpc.operators.model import Model
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.contracted import kinetic_eigenfunctions
 from wilson_hpc.space.triples import Axes
-import os
 
 P = dict(
     box=1.0, cusp=1.0, odd=1.0, ratio=1.0, k=1.0, cells=1.0, ee=1.0, taper=1.0, K=1.0, quad=1.0, qn=1.0, qp=1.0, low=1.0

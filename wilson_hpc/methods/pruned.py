@@ -15,12 +15,12 @@ from wilson_hpc.molecule import Molecule
 from wilson_hpc.space.growth import Record, edge_warnings, functions_of, level_set, starting_set
 from wilson_hpc.space.triples import TripleSet
 
-FIRST_TOLERANCE = 1e-5
+FIRST_TOLERANCE = 1e-4
 # Below this size the order of states in different sectors still means nothing.
 TRUSTED_SIZE = 150
-import os
-
-POLISH = int(os.environ.get("POL", 3))
+# Growth factor, and steps that only swap functions at the final size. Large two-electron steps are the dear ones.
+CHEAP_STEPS, DEAR_STEPS = (1.15, 3), (1.35, 1)
+DEAR_SIZE = 400
 
 
 def initial_set(job: Job, molecule: Molecule, axes: tuple[Axis, ...]) -> TripleSet:
@@ -54,9 +54,6 @@ class PrunedRun:
         self._axes = given_axes(job.basis, context.molecule, context.frame.mirrors)
         model = given_model(job.quadrature, context.molecule, self._axes, context.tolerance)
         method = PrunedFullCI if job.method == "fci" else PrunedHartreeFock
-        # A two-electron step costs the size squared, so it takes longer strides and fewer last swaps.
-        dear = job.method == "fci" and context.molecule.electrons == 2
-        self._growth, self._swaps = job.space.growth or (1.35 if dear else 1.15), 1 if dear else POLISH
         axes = functions_of(self._axes)
         if tree is None:
             self._problem = method(context, model, initial_set(job, context.molecule, self._axes))
@@ -137,8 +134,16 @@ class PrunedRun:
         }
 
     @property
+    def _dear(self) -> bool:
+        return self._context.job.method == "fci" and self._context.molecule.electrons == 2 and self.size > DEAR_SIZE
+
+    @property
+    def _growth(self) -> float:
+        return self._context.job.space.growth or (DEAR_STEPS if self._dear else CHEAP_STEPS)[0]
+
+    @property
     def _growing(self) -> bool:
-        return self._progress.target > 0 and self._progress.settled <= self._swaps
+        return self._progress.target > 0 and self._progress.settled <= (DEAR_STEPS if self._dear else CHEAP_STEPS)[1]
 
     def _aim_at(self, size: int) -> None:
         """A resumed run may have a new size, or a tolerance that it has not met."""
@@ -159,7 +164,7 @@ class PrunedRun:
         progress.settled += len(functions) == progress.target or exhausted
         progress.previous = self.energies
         # The vectors only have to rank the functions, so an error well below the step's gain is small enough.
-        progress.tolerance = max(self._context.tolerance, min(progress.change / 300, FIRST_TOLERANCE))
+        progress.tolerance = max(self._context.tolerance, min(progress.change / 20, FIRST_TOLERANCE))
         # Energies fall about as 1/size, which tells how far they have yet to go.
         uncertainty = 4 * progress.change / (self._growth - 1) if self.size >= TRUSTED_SIZE else np.inf
         problem.move(functions, max(progress.change, 10 * progress.tolerance), uncertainty)

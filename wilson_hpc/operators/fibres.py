@@ -15,6 +15,9 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.triples import CLASS_SHIFTS, axis_parity
 
+# By the number of electrons: the padded cells that cost as much time as one more group of fibres.
+FIBRE_SCALE = {1: 4000.0, 2: 150.0}
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -24,11 +27,21 @@ class Group:
     columns: Array
 
 
-def group_rows(patterns: Array, count: int) -> list[Group]:
-    """At most `count` groups of the rows of a boolean matrix, merged greedily so that padding stays small."""
+def group_rows(patterns: Array, scale: float, power: int) -> list[Group]:
+    """Groups of the rows of a boolean matrix, at the least cost (padded cells / scale)^power + groups^power.
+
+    Few groups waste arithmetic on padding; many waste time on small matrix products.
+    """
+    cheapest = min(_mergers(patterns), key=lambda stage: (stage[1] / scale) ** power + stage[2] ** power)[0]
+    rows = [np.flatnonzero(cheapest == group) for group in np.unique(cheapest)]
+    return [Group(own, np.flatnonzero(patterns[own].any(axis=0))) for own in rows]
+
+
+def _mergers(patterns: Array) -> Iterator[tuple[Array, float, int]]:
+    """Each row's group, the padded cells and the number of groups, as groups merge wherever that pads least."""
     unions, membership = np.unique(patterns, axis=0, return_inverse=True)
-    unions, sizes = unions.astype(float), np.bincount(membership.ravel())
-    lengths = unions.sum(axis=1)
+    unions, membership = unions.astype(float), membership.ravel()
+    sizes, lengths = np.bincount(membership), unions.sum(axis=1)
 
     def padding(groups: slice | int) -> Array:
         merged = lengths[groups, None] + lengths - unions[groups] @ unions.T
@@ -36,16 +49,15 @@ def group_rows(patterns: Array, count: int) -> list[Group]:
 
     costs = padding(slice(None))
     np.fill_diagonal(costs, np.inf)
-    for _ in range(len(unions) - count):
+    for count in range(len(unions), 1, -1):
+        yield membership, sizes @ lengths, count
         kept, gone = divmod(int(np.argmin(costs)), len(costs))
-        membership[membership == gone] = kept
+        membership = np.where(membership == gone, kept, membership)
         unions[kept] = np.maximum(unions[kept], unions[gone])
         sizes[kept], sizes[gone], lengths[kept] = sizes[kept] + sizes[gone], 0, unions[kept].sum()
         costs[kept] = costs[:, kept] = np.where(sizes > 0, padding(kept), np.inf)
         costs[gone] = costs[:, gone] = costs[kept, kept] = np.inf
-    return [
-        Group(np.flatnonzero(membership == group), np.flatnonzero(unions[group])) for group in np.flatnonzero(sizes)
-    ]
+    yield membership, sizes @ lengths, 1
 
 
 def allowed_tuples(choices: Sequence[Array], parity: Array, target: int) -> Array:
@@ -98,7 +110,7 @@ class Fibres:
     others: [fibre, 2], the indices on the other two axes. lookup: their inverse, −1 where there is no fibre.
     """
 
-    def __init__(self, space: Configurations, axis: int, group_count: int) -> None:
+    def __init__(self, space: Configurations, axis: int) -> None:
         self._space, self.index = space, AxisTuples(space, axis)
         triples, shape = space.functions.triples, space.functions.shape
         first, second = (other for other in range(3) if other != axis)
@@ -113,7 +125,7 @@ class Fibres:
         self._parity = np.zeros(len(self.others), dtype=int)
         self._parity[fibre] = space.functions.classes & other_bits
         self._target = space.sector.parity_class & other_bits
-        self._groups = group_rows(self._functions >= 0, group_count)
+        self._groups = group_rows(self._functions >= 0, FIBRE_SCALE[space.sector.electrons], space.sector.electrons)
 
     def group_tuples(self) -> Iterator[tuple[Array, Array]]:
         """For each combination of groups, its fibre tuples and the axis tuples that they may hold."""

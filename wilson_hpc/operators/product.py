@@ -10,7 +10,6 @@ import numpy as np
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.operators.fibres import Fibres
-from wilson_hpc.operators.sequential import group_counts
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.triples import TripleSet
 
@@ -22,7 +21,7 @@ class ProductSum:
         self._orders = [(2, 1, 0), (0, 1, 2)] if symmetrized else [(2, 1, 0)]
         self._blocks = []
         for axis in range(3):
-            along = Fibres(space, axis, group_counts(space)[0])
+            along = Fibres(space, axis)
             # Every factor keeps the exchange symmetry, so one of each two mirrored fibre tuples is enough.
             halves = [(fibres[fibres[:, 0] >= fibres[:, -1]], columns) for fibres, columns in along.group_tuples()]
             self._blocks.append([along.block(*pair) for pair in halves if all(map(len, pair))])

@@ -7,7 +7,7 @@ of z′ is a task of its own: that bounds the memory and lets more ranks than te
 symmetry makes half of the z′ redundant.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, product
@@ -15,23 +15,14 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.operators.fibres import AxisTuples, Block, Fibres, group_rows
+from wilson_hpc.operators.fibres import AxisTuples, Block, Fibres, Group, group_rows
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.triples import CLASS_COUNT, axis_parity
 
 # The most numbers that the two intermediates of one slab may hold together.
 WORKSPACE = 2**25
-import os
-
-TUNE = eval(os.environ.get("TUNE", "(1,1)"))
-
-
-def group_counts(space: Configurations) -> tuple[int, int]:
-    """Groups for the outer sums and for the middle one. More groups pad less, but make smaller matrix products."""
-    size = len(space.functions)
-    if space.sector.electrons == 1:
-        return 1 + min(size // 3000, 3), 1
-    return 1 + int(TUNE[0] * min(size, 4000) ** 0.5 / 5), 1 + int(TUNE[1] * min(size, 4000) ** 0.5 / 10)
+# As fibres.FIBRE_SCALE, for the middle sum.
+MIDDLE_SCALE = {1: 500.0, 2: 35.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +50,13 @@ class SequentialSum:
 
     def __init__(self, space: Configurations) -> None:
         self._space = space
-        outer, middle = group_counts(space)
-        self._along_z, self._along_x = Fibres(space, 2, outer), Fibres(space, 0, outer)
+        self._along_z, self._along_x = Fibres(space, 2), Fibres(space, 0)
         self._y = AxisTuples(space, 1)
         electrons = space.sector.electrons
-        x_groups = product(group_rows(self._along_z.lookup >= 0, middle), repeat=electrons)
-        z_groups = combinations_with_replacement(group_rows(self._along_x.lookup.T >= 0, middle), electrons)
-        self._x_runs, self._z_runs = [], []
-        for groups in x_groups:
-            x = self._along_x.index.among([group.rows for group in groups])
-            self._x_runs.append((x, self._y.among([group.columns for group in groups])))
-        for groups in z_groups:
-            z = self._along_z.index.among([group.rows for group in groups])
-            z = z[z[:, 0] >= z[:, -1]] if groups[0] is groups[-1] else z
-            self._z_runs.append((z, self._y.among([group.columns for group in groups])))
+        x_groups = group_rows(self._along_z.lookup >= 0, MIDDLE_SCALE[electrons], 2 * electrons)
+        z_groups = group_rows(self._along_x.lookup.T >= 0, MIDDLE_SCALE[electrons], 2 * electrons)
+        self._x_runs = self._runs(self._along_x.index, product(x_groups, repeat=electrons), halved=False)
+        self._z_runs = self._runs(self._along_z.index, combinations_with_replacement(z_groups, electrons), halved=True)
         self._x = self._along_x.index.numbers(np.concatenate([x for x, _ in self._x_runs]))
         self._z = np.concatenate([z for z, _ in self._z_runs])
         self._workspace = np.empty(0)
@@ -109,7 +93,7 @@ class SequentialSum:
         sums = [np.zeros(block.positions.shape) for block in slab.outputs]
         for x, y, z in terms:
             self._sum_over_z(np.ascontiguousarray(z[slab.z].T), vector, first)
-            self._sum_over_y(y, slab, first, second)
+            self._sum_over_y(np.ascontiguousarray(y.T), slab, first, second)
             x, start = x.take(self._x, axis=1), 0
             for block, total in zip(slab.outputs, sums, strict=True):
                 total += second[start : start + len(total)] @ x[block.columns].T
@@ -117,19 +101,31 @@ class SequentialSum:
         for block, total in zip(slab.outputs, sums, strict=True):
             np.add.at(result, block.positions.ravel(), block.signed(total).ravel())
 
+    def _runs(self, index: AxisTuples, groupings: Iterable[Sequence[Group]], halved: bool) -> list[tuple[Array, Array]]:
+        """For each combination of groups, its tuples on one outer axis and the y tuples that go with them."""
+        runs = []
+        for groups in groupings:
+            own = index.among([group.rows for group in groups])
+            if halved and groups[0] is groups[-1]:
+                own = own[own[:, 0] >= own[:, -1]]
+            runs.append((own, self._y.among([group.columns for group in groups])))
+        return [run for run in runs if all(map(len, run))]
+
     def _sum_over_z(self, factor: Array, vector: Array, first: Array) -> None:
         start = 0
         for block in self._inputs:
             np.matmul(block.gather(vector), factor[block.columns], out=first[start : start + len(block.fibres)])
             start += len(block.fibres)
 
-    def _sum_over_y(self, factor: Array, slab: Slab, first: Array, second: Array) -> None:
-        for source in self._input_sides:
-            columns = factor.take(source.y, axis=1)
-            for target in slab.sides:
-                tile = first[source.rows, target.run]
-                summed = columns.take(target.y, axis=0) @ tile.reshape(len(tile), tile.shape[1] * tile.shape[2])
-                second[target.rows, source.run] = summed.reshape(len(summed), *tile.shape[1:]).transpose(0, 2, 1)
+    def _sum_over_y(self, transposed: Array, slab: Slab, first: Array, second: Array) -> None:
+        """Short rows are picked only from arrays that fit the cache; main memory sees long ones."""
+        for target in slab.sides:
+            factor, columns = transposed.take(target.y, axis=1), np.ascontiguousarray(first[:, target.run])
+            summed = np.empty((len(target.y), len(self._x), columns.shape[1]))
+            for source in self._input_sides:
+                tile = columns.take(source.rows, axis=0).reshape(len(source.y), -1)
+                np.matmul(factor.take(source.y, axis=0).T, tile, out=summed[:, source.run].reshape(len(summed), -1))
+            second[target.rows] = summed.transpose(0, 2, 1)
 
     def _intermediates(self, slab: Slab) -> tuple[Array, Array]:
         split = (self._first_rows + 1) * len(slab.z)

@@ -1,6 +1,9 @@
-"""How much memory a run may use: the least of what the machine, its control groups and Slurm allow."""
+"""The memory and the cores that a run may use: the least of what the machine, its control groups and Slurm allow."""
 
 import os
+import resource
+import sys
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +25,33 @@ def memory_per_rank(team: Team, job_limit: float | None = None) -> float:
     own = node_memory() / node.size
     node.free()
     return min(*team.collect(own), (job_limit or float("inf")) / team.size)
+
+
+def peak_memory() -> float:
+    """The most bytes that this process has held."""
+    # On Linux, getrusage would also count the process that this one was forked from.
+    with suppress(OSError, IndexError):
+        return 1024.0 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1.0 if sys.platform == "darwin" else 1024.0)
+
+
+def cores_per_rank(team: Team, environment: Mapping[str, str] = os.environ, root: Path = Path("/")) -> int:
+    """Collective. A core that several ranks may run on is divided among them."""
+    own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+    node = team.split_by_node()
+    users, ranks = Counter(core for cores in node.collect(own) for core in cores), node.size
+    node.free()
+    limits = [sum(1 / users[core] for core in own), *(quota / ranks for quota in _cgroup_quotas(root))]
+    if "SLURM_JOB_ID" in environment and (given := environment.get("SLURM_CPUS_PER_TASK", "1")).isdecimal():
+        limits.append(int(given))
+    return max(1, int(min(limits) + 1e-6))
+
+
+def _cgroup_quotas(root: Path) -> Iterator[float]:
+    """A container may see every core of its host and get the time of only a few."""
+    with suppress(OSError, ValueError):
+        quota, period = (root / "sys/fs/cgroup/cpu.max").read_text().split()
+        yield int(quota) / int(period)
 
 
 def _cgroup_limits(root: Path) -> Iterator[int]:

@@ -1,5 +1,6 @@
 """The ranks that work on one job, and the few collective operations that the rest of the code needs."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -93,6 +94,13 @@ class Team:
         """action(0), action(1), … on every rank, each computed by one. All ranks then hold the very same bits."""
         own = {task: action(task) for task in range(self.rank, count, self.size)}
         return [self.broadcast(own.get(task), task % self.size) for task in range(count)]
+
+    def rest(self) -> None:
+        """A barrier that sleeps, so that waiting ranks leave the machine to those at work."""
+        if self.size > 1:
+            request = self.communicator.Ibarrier()
+            while not request.Test():
+                time.sleep(0.002)
 
     def split_by_node(self) -> "Team":
         """The ranks that share this rank's memory. Free it after use."""

@@ -15,7 +15,7 @@ from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.solvers.eigenpairs import Eigenpairs, Multiply, shifted_kinetic
 
 # Convergence is tested only at a restart, so a short subspace wastes fewer products.
-SUBSPACE = 8
+SUBSPACE = 6
 INDEX_LIMIT = int(np.iinfo(PETSc.IntType).max)
 
 
@@ -135,3 +135,8 @@ def _solve(solver: Any, options: str, count: int) -> tuple[Array, Array]:
 
 def _reason(error: Exception) -> str:
     return str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
+
+
+def description() -> str:
+    petsc, slepc = (".".join(map(str, library.Sys.getVersion())) for library in (PETSc, SLEPc))
+    return f"PETSc {petsc} with {np.iinfo(PETSc.IntType).bits}-bit indices, SLEPc {slepc}"

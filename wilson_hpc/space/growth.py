@@ -9,12 +9,10 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.axis.functions import Axis
 from wilson_hpc.space.triples import Axes, TripleSet
 
-import os
-
-G = dict(u=0.3, steps=3, cap=1.0, p=1.0, f=1.0) | eval("dict(%s)" % os.environ.get("G", ""))
 # A step that has never been taken is expected to multiply the importance by this.
-UNKNOWN_RATIO = G["u"]
-MOST_STEPS = G["steps"]
+UNKNOWN_RATIO = 0.3
+# How many steps from the functions tried so far a new one may lie.
+MOST_STEPS = 3
 NOISE = 1e-30
 START_LEVEL = 3
 
@@ -73,7 +71,7 @@ class Record:
         for _ in range(MOST_STEPS):
             untried = sources._neighbours(axes, ratios).without(pool.functions)
             pool = pool.updated(untried.functions, untried.importance)
-            chosen = pool._most_important(size, classes)
+            chosen = pool.most_important(size, classes)
             sources = chosen.without(self.functions)
         return chosen.functions
 
@@ -83,7 +81,7 @@ class Record:
     def _select(self, kept: Array) -> "Record":
         return Record(TripleSet(self.functions.axes, self.functions.triples[kept]), self.importance[kept])
 
-    def _most_important(self, size: int, classes: Collection[int]) -> "Record":
+    def most_important(self, size: int, classes: Collection[int]) -> "Record":
         wanted = np.flatnonzero(np.isin(self.functions.classes, list(classes)))
         # Symmetry makes exact ties, which rounding errors must not break differently on different rank counts.
         scores = np.round(np.log(self.importance[wanted] + NOISE), 3)
@@ -97,7 +95,7 @@ class Record:
         present[fibres, triples[:, axis]] = self.importance > NOISE
         logarithms[fibres, triples[:, axis]] = np.log(self.importance + NOISE)
         sums = present.T @ (present * logarithms)
-        return np.minimum(np.exp((sums - sums.T + np.log(UNKNOWN_RATIO)) / (present.T @ present + 1)), G["cap"])
+        return np.minimum(np.exp((sums - sums.T + np.log(UNKNOWN_RATIO)) / (present.T @ present + 1)), 1.0)
 
     def _neighbours(self, axes: Sequence[Axis], ratios: Sequence[Array]) -> "Record":
         """Every function one step away, with the importance that the steps to it predict."""
@@ -110,8 +108,7 @@ class Record:
             triples.append(moved)
         neighbours = TripleSet(self.functions.axes, np.concatenate(triples))
         _, first, inverse = np.unique(neighbours.keys, return_index=True, return_inverse=True)
-        p = G["p"]
-        expected = G["f"] * (np.bincount(inverse, np.concatenate(predictions) ** p) / np.bincount(inverse)) ** (1 / p)
+        expected = np.bincount(inverse, np.concatenate(predictions)) / np.bincount(inverse)
         return Record(TripleSet(self.functions.axes, neighbours.triples[first]), expected)
 
 

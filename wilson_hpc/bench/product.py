@@ -1,0 +1,71 @@
+"""One exact two-electron product, timed beside a plain DGEMM."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from wilson_hpc.operators.model import Model
+from wilson_hpc.operators.pruned import TwoElectronOperator
+from wilson_hpc.operators.sequential import SequentialSum
+from wilson_hpc.parallel.resources import peak_memory
+from wilson_hpc.parallel.team import Team
+from wilson_hpc.space.configurations import Configurations
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The fastest of some products. Times are in seconds, rates in flop/s over all ranks.
+
+    useful_flops: without padding, and with all the symmetry that the product uses.
+    compute: the mean over ranks. imbalance: what the slowest rank takes beyond that. communication: the rest.
+    """
+
+    ranks: int
+    size: int
+    entries: int
+    useful_flops: float
+    seconds: float
+    compute_seconds: float
+    imbalance_seconds: float
+    communication_seconds: float
+    dgemm_rate: float
+    bytes_per_rank: float
+
+    @property
+    def fraction_of_dgemm(self) -> float:
+        return self.useful_flops / self.seconds / self.dgemm_rate
+
+
+def useful_flops(model: Model, space: Configurations) -> float:
+    """The pair terms, and one dense matrix product for the one-electron part of each parity class."""
+    counts = np.diff(space.functions.class_starts).astype(float)
+    return float(len(model.pair_rule) * SequentialSum(space).flops.sum() + 2 * np.sum(counts**3))
+
+
+def time_product(model: Model, space: Configurations, team: Team, repeats: int) -> Timing:
+    trials = []
+    with TwoElectronOperator(model, space, team) as operator:
+        vector = np.random.default_rng(team.rank).normal(size=len(operator.kinetic))
+        for _ in range(repeats):
+            team.rest()
+            start, computed = perf_counter(), operator.compute_seconds
+            operator.apply(vector)
+            elapsed = perf_counter() - start
+            trials.append((max(team.collect(elapsed)), team.collect(operator.compute_seconds - computed)))
+    seconds, computing = min(trials)
+    mean, memory = float(np.mean(computing)), max(team.collect(peak_memory()))
+    split = (mean, max(computing) - mean, seconds - max(computing))
+    work = (len(space.functions), space.size, useful_flops(model, space))
+    return Timing(team.size, *work, seconds, *split, dgemm_rate(team), memory)
+
+
+def dgemm_rate(team: Team, order: int = 2000) -> float:
+    """The best of three, with all ranks at work at once."""
+    matrix, result, times = np.random.default_rng(0).normal(size=(order, order)), np.empty((order, order)), []
+    for _ in range(3):
+        team.rest()
+        start = perf_counter()
+        np.matmul(matrix, matrix, out=result)
+        times.append(max(team.collect(perf_counter() - start)))
+    return team.size * 2.0 * order**3 / min(times)
