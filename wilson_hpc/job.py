@@ -17,6 +17,10 @@ class Request:
     count: int = 1
     parity: tuple[str, str, str] = ("any", "any", "any")
 
+    @property
+    def excited(self) -> bool:
+        return self.count > 1 or self.spin == "triplet" or "odd" in self.parity
+
 
 @dataclass(frozen=True)
 class Basis:

@@ -8,7 +8,7 @@ from pathlib import Path
 from wilson_hpc import read_job
 from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import positive
-from wilson_hpc.methods.memory import estimate
+from wilson_hpc.methods import estimate_job
 from wilson_hpc.parallel.resources import node_memory
 from wilson_hpc.parallel.team import Team
 
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace, team: Team) -> int:
     ranks = arguments.ranks
-    need = estimate(read_job(arguments.job), ranks)
+    need = estimate_job(read_job(arguments.job), ranks)
     if arguments.json:
         print(json.dumps({"ranks": ranks} | asdict(need)))
         return SUCCESS

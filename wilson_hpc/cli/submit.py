@@ -13,7 +13,7 @@ from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import positive
 from wilson_hpc.io.slurm_script import batch_script
 from wilson_hpc.io.text import unused_name, write_text
-from wilson_hpc.methods.memory import estimate
+from wilson_hpc.methods import estimate_job
 from wilson_hpc.parallel.launch import slurm_launcher
 from wilson_hpc.parallel.resources import MEBIBYTE
 from wilson_hpc.parallel.team import Team
@@ -58,7 +58,7 @@ def _script(arguments: argparse.Namespace) -> str:
     if tasks < arguments.nodes:
         raise InputError(f"--tasks {tasks} cannot fill --nodes {arguments.nodes}: it counts the ranks on all nodes")
     job = read_job(arguments.job)
-    per_rank = MEMORY_MARGIN * estimate(job, tasks).bytes_per_rank
+    per_rank = MEMORY_MARGIN * estimate_job(job, tasks).bytes_per_rank
     per_rank = min(per_rank, (job.memory or math.inf) / tasks)
     options = {
         "nodes": arguments.nodes,

@@ -6,6 +6,7 @@ from typing import Protocol
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.frame import Frame
 from wilson_hpc.job import Job
+from wilson_hpc.methods.footprint import Plan
 from wilson_hpc.molecule import Molecule
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.solvers import Eigensolver
@@ -32,6 +33,25 @@ class Context:
         if job.precision is not None:
             return job.precision / 10
         return 1e-6 if job.space.kind == "contracted" else 1e-9
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.job, self.molecule, self.frame.mirrors, self.solver.method, self.team.size)
+
+    def lack_of_memory(self, need: float) -> str:
+        """The reason to stop before a step that needs these bytes per rank; empty if it fits."""
+        return f"this is the best result within the memory: the next step {self.shortage(need)}" * (need > self.memory)
+
+    def shortage(self, need: float) -> str:
+        job = self.job
+        cure = "loosen method.precision" if job.basis.automatic else "lower basis.m_max or basis.k_max"
+        if job.space.kind != "contracted":
+            smaller = "lower space.size or space.level" if job.space.kind == "pruned" else cure
+            cure = f'{smaller}, or use space.kind = "contracted"'
+        return (
+            f"needs about {need / 1e6:,.0f} MB of memory on each of {self.team.size} rank(s), and each may use "
+            f"{self.memory / 1e6:,.0f} MB. Give it more (resources.memory, Slurm's --mem, fewer ranks a node), or {cure}"
+        )
 
 
 @dataclass(frozen=True, eq=False)

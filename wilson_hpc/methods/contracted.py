@@ -10,29 +10,22 @@ from wilson_hpc.methods.context import Context, Solution
 from wilson_hpc.methods.contracted_fci import ContractedFullCI
 from wilson_hpc.methods.contracted_hartree_fock import ContractedHartreeFock
 from wilson_hpc.methods.discretisation import build_once, given_axes, given_model
-from wilson_hpc.methods.ladder import WEAKEST_BINDING, Measures, Stage
+from wilson_hpc.methods.footprint import contracted_bytes
+from wilson_hpc.methods.ladder import STAGE_RATIO, WEAKEST_BINDING, Measures, Stage, last_level
 from wilson_hpc.operators.model import Model
 from wilson_hpc.space.contracted import kinetic_eigenfunctions
 from wilson_hpc.space.triples import Axes
 
-# Each stage is designed for an error this many times smaller than the one before.
-STAGE_RATIO = 6.0
-# The estimate holds if the error really fell at least this many times.
-ASSUMED_RATIO = 3.0
-# The last stage is designed for this fraction of the precision.
-MARGIN = 0.7
-# The first stage's error, at most, as a fraction of Σ Z².
-COARSEST = 3e-3
-# A stage is repeated if its own solution asks for a box or a momentum this much larger.
-MISFIT = 1.2
 MOST_EXTRA_STAGES = 5
+# How much a finer stage, or a finer sweep, raises the number of contracted functions.
+RANK_GROWTH = 1.4
 
 
 @dataclass
 class _Progress:
     """sweeps, change, tolerance: of the present basis. coarser: the energies of the stage before.
 
-    fits: whether the stage suits its own solution. extra_stages: those beyond the plan. stopped: why it gave up.
+    extra_stages: those beyond the plan. stopped: why the run gave up.
     """
 
     sweeps: int = 0
@@ -40,34 +33,33 @@ class _Progress:
     tolerance: float = np.inf
     coarser: Array | None = None
     coarser_level: float = np.inf
-    fits: bool = True
     extra_stages: int = 0
     stopped: str = ""
 
 
 class ContractedRun:
-    """A Calculation for full CI and Hartree–Fock alike."""
+    """A Calculation for full CI and Hartree–Fock alike. Without a stage, the job has given the basis."""
 
     def __init__(self, context: Context, tree: Tree | None = None) -> None:
         self._context, job = context, context.job
         method = ContractedFullCI if job.method == "fci" else ContractedHartreeFock
         self._progress = _Progress(**tree["progress"] | {"stopped": ""}) if tree else _Progress()
-        self._stage = self._measures = None
+        self._stage: Stage | None = None
+        self._measures = Measures(**tree["measures"]) if tree and tree.get("measures") else None
         if job.basis.automatic:
-            self._stage = Stage(tree["level"], Measures(**tree["stage"])) if tree else self._first_stage()
-            self._measures = Measures(**tree["measures"]) if tree and tree.get("measures") else None
-        model, functions = self._basis(self._stage, _stored_axes(tree["axes"]) if tree else None)
+            self._stage = Stage(tree["level"], Measures(**tree["stage"])) if tree else Stage.first(job)
+        model, functions = self._basis(_stored_axes(tree["axes"]) if tree else None)
         self._problem = method(context, model, functions, self._target, tree and tree["states"])
         if self._progress.sweeps >= context.solver.max_iterations:
-            self._progress.sweeps = 1
+            self._progress.sweeps, self._progress.change = 1, np.inf
 
     @staticmethod
     def from_nearby(context: Context, tree: Tree) -> "ContractedRun":
         """Begin with the states of the same job at another geometry, on the last stage but one."""
         run = ContractedRun(context, tree | {"progress": {}, "measures": None})
         if run._stage is not None:
-            run._stage = Stage(STAGE_RATIO * run._last_level, run._stage.measures)
-        run._problem.move(*run._basis(run._stage), run._target)
+            run._stage = Stage(STAGE_RATIO * last_level(context.job), run._stage.measures)
+        run._problem.move(*run._basis(), run._target)
         run._problem.reopen(run._target)
         return run
 
@@ -93,6 +85,8 @@ class ContractedRun:
 
     @property
     def finished(self) -> bool:
+        if not (self.converged or self._progress.stopped) and self._progress.sweeps:
+            self._progress.stopped = self._obstacle() or self._lack_of_memory()
         return self.converged or bool(self._progress.stopped)
 
     def step(self) -> int:
@@ -103,36 +97,29 @@ class ContractedRun:
         # Far from convergence a sweep gains only about two digits, so a finer one would waste its rank.
         tolerance = self._target if self._stage else max(self._target, min(progress.change / 100, 1e-4))
         products = self._problem.sweep(tolerance)
-        progress.sweeps, progress.tolerance = progress.sweeps + 1, tolerance
-        progress.change = np.inf if before is None else float(np.abs(self.energies - before).max())
-        if progress.sweeps > 1 or progress.coarser is not None:
-            self._problem.narrow(5 * (progress.change + tolerance) + (self._stage is not None and self._roughness()))
-        if self._stage is not None and self._settled:
+        change = np.inf if before is None else float(np.abs(self.energies - before).max())
+        if self._stage is not None and self._small(change):
+            # Measuring solves too and may be interrupted, so it comes before the sweep is booked.
             self._measures = self._problem.measures(self._measures)
-            progress.fits = self._fits(self._stage, self._measures)
-        progress.stopped = "" if self.converged else self._obstacle()
+        progress.sweeps, progress.tolerance, progress.change = progress.sweeps + 1, tolerance, change
+        if progress.sweeps > 1 or progress.coarser is not None:
+            self._problem.narrow(5 * (change + tolerance) + self._roughness())
         return products
 
     def solutions(self) -> list[Solution]:
         return self._problem.solutions(self._target)
 
     def error_estimates(self) -> tuple[Array, Array] | None:
-        """If errors fall r-fold from stage to stage, the last one's is its gain over r − 1."""
         if self._stage is None:
             return None
-        progress, level = self._progress, self._stage.level
-        if progress.coarser is None or not progress.fits or not self._settled:
+        progress = self._progress
+        if progress.coarser is None or not self._fits or not self._settled:
             return np.full(len(self.energies), np.inf), self.energies
-        gains, ratio = progress.coarser - self.energies, progress.coarser_level / level
-        assumed = 1 + (ASSUMED_RATIO - 1) * (ratio - 1) / (STAGE_RATIO - 1)
-        return np.maximum(np.abs(gains) / (assumed - 1), level), self.energies - gains / (ratio - 1)
+        safe, likely = self._stage.errors(progress.coarser - self.energies, progress.coarser_level)
+        return safe, self.energies - likely
 
     def warnings(self) -> list[str]:
         return [self._progress.stopped] if self._progress.stopped else []
-
-    def describe(self) -> str:
-        lengths = "×".join(str(len(own)) for own in self._problem.functions)
-        return f"L {lengths}, R {'×'.join(map(str, self._problem.ranks))} nodes {self._nodes} lev {self._target:.1e} {self._measures and [round(float(x), 3) for x in asdict(self._measures).values()]}"
 
     def to_tree(self) -> Tree:
         tree = {
@@ -147,47 +134,36 @@ class ContractedRun:
 
     @property
     def _target(self) -> float:
-        """The tolerance of the sweeps in the present basis."""
+        """The tolerance of the sweeps in the present basis. One electron's are so cheap that they may be finer."""
         if self._stage is None:
             return self._context.tolerance
-        return min(self._stage.level, self._context.job.solver.tolerance or np.inf)
+        level = self._stage.level / (10 if self._context.molecule.electrons == 1 else 1)
+        return min(level, self._context.job.solver.tolerance or np.inf)
 
     @property
     def _settled(self) -> bool:
-        progress = self._progress
-        return progress.sweeps > 1 and max(progress.change, progress.tolerance) <= self._target
+        return self._progress.tolerance <= self._target and self._small(self._progress.change)
 
     @property
-    def _last_level(self) -> float:
-        assert self._context.job.precision is not None
-        return MARGIN * self._context.job.precision
+    def _fits(self) -> bool:
+        stage, measures = self._stage, self._measures
+        return stage is not None and measures is not None and stage.fits(self._context.molecule, measures)
+
+    def _small(self, change: float) -> bool:
+        """The preconditioner knows only the total energy, so a loosely bound second electron converges slowly."""
+        if self._stage is None or self._context.job.method == "hf" or self._context.molecule.electrons == 1:
+            return change <= self._target
+        measures = self._stage.measures
+        stiffness = measures.inner_binding / max(measures.outer_binding, WEAKEST_BINDING)
+        return change * float(np.clip(stiffness / 3, 1, 10)) <= self._target
 
     def _roughness(self) -> float:
         """How wrong the order of states can be for lack of a box that was fitted to them."""
-        return 0.0 if self._measures is not None and self._progress.fits else 0.05 * abs(self.energies.max())
-
-    def _first_stage(self) -> Stage:
-        coarsest = COARSEST * np.sum(self._context.molecule.numbers**2)
-        steps = max(1, int(np.log(coarsest / self._last_level) / np.log(STAGE_RATIO)))
-        return Stage(self._last_level * STAGE_RATIO**steps, Measures.expected(self._context.job))
+        return 0.0 if self._stage is None or self._fits else 0.05 * abs(self.energies.max())
 
     def _next_stage(self) -> Stage:
-        """One rung finer. A box too small for its electron makes it look unbound, so the box grows by bounded steps."""
         assert self._stage is not None and self._measures is not None
-        level, last = self._stage.level, self._last_level
-        outer = max(self._measures.outer_binding, self._stage.measures.outer_binding / 4)
-        measures = Measures(outer, self._measures.inner_binding, self._measures.contact)
-        if not self._progress.fits and level < 1.01 * STAGE_RATIO * last:
-            return Stage(level, measures)
-        rungs = np.ceil(np.log(level / last) / np.log(STAGE_RATIO) - 1e-6)
-        return Stage(level / max(ASSUMED_RATIO, (level / last) ** (1 / rungs) if rungs > 0 else 0), measures)
-
-    def _fits(self, stage: Stage, measures: Measures) -> bool:
-        molecule = self._context.molecule
-        return bool(
-            measures.outer_binding > WEAKEST_BINDING
-            and Stage(stage.level, measures).reach(molecule) <= MISFIT * stage.reach(molecule)
-        )
+        return self._stage.following(self._context.job, self._measures)
 
     def _obstacle(self) -> str:
         """Why the run cannot go on, if it cannot."""
@@ -198,41 +174,43 @@ class ContractedRun:
             return "the sweeps did not converge: raise solver.max_iterations"
         if self._stage is None or self._measures is None or not self._settled:
             return ""
-        if (
-            max(self._measures.outer_binding, self._stage.measures.outer_binding) <= 2 * WEAKEST_BINDING
-            and not progress.fits
-        ):
+        binding = max(self._measures.outer_binding, self._stage.measures.outer_binding)
+        if binding <= 2 * WEAKEST_BINDING and not self._fits:
             return "the outermost electron is not bound, so there is no basis-set limit to reach"
         if progress.extra_stages >= MOST_EXTRA_STAGES:
             return "the precision was not reached: the energy does not settle as the basis grows"
         return ""
+
+    def _lack_of_memory(self) -> str:
+        """A stage is entered only if all of it fits, since only a finished one has an error estimate."""
+        context, problem = self._context, self._problem
+        if self._stage is None:
+            lengths = [len(own) for own in problem.functions]
+        elif self._settled:
+            lengths = self._next_stage().lengths(context.molecule, context.job.basis.spacing)
+        else:
+            return ""
+        ranks = [RANK_GROWTH * rank for rank in problem.ranks]
+        return context.lack_of_memory(contracted_bytes(context.plan, lengths, ranks, problem.state_counts))
 
     def _enter(self, stage: Stage) -> None:
         assert self._stage is not None
         progress = self._progress
         if stage.level < self._stage.level:
             progress.coarser, progress.coarser_level = self.energies, self._stage.level
-        progress.extra_stages += stage.level == self._stage.level or stage.level < 0.99 * self._last_level
+        progress.extra_stages += stage.level == self._stage.level or stage.level < 0.99 * last_level(self._context.job)
         self._stage, progress.sweeps, progress.change = stage, 0, np.inf
-        self._problem.move(*self._basis(stage), self._target)
+        self._problem.move(*self._basis(), self._target)
 
-    def _basis(self, stage: Stage | None, functions: Axes | None = None) -> tuple[Model, Axes]:
+    def _basis(self, functions: Axes | None = None) -> tuple[Model, Axes]:
         """A resumed run brings its own functions: rebuilt ones could differ in sign."""
-        context, job = self._context, self._context.job
+        context, job, stage = self._context, self._context.job, self._stage
         if stage is None:
             axes = given_axes(job.basis, context.molecule, context.frame.mirrors)
             functions = functions or build_once(axes, lambda a: kinetic_eigenfunctions(axes[a].functions), context.team)
-            self._nodes = 0
             return given_model(job.quadrature, context.molecule, axes, context.tolerance), functions
         functions = functions or stage.axes(context.molecule, context.frame.mirrors, job.basis.spacing, context.team)
-        m = stage.model(context.molecule, functions, job.quadrature.tolerance)
-        self._nodes = (
-            len(m.nuclear_rule),
-            len(m.pair_rule),
-            round(stage.spacing(context.molecule), 2),
-            stage._momentum_limits(context.molecule, 0, stage.spacing(context.molecule)).tolist(),
-        )
-        return m, functions
+        return stage.model(context.molecule, functions, job.quadrature.tolerance), functions
 
 
 def _stored_axes(tree: Tree) -> Axes:

@@ -1,6 +1,5 @@
 """Full CI on contracted axes, in one basis. Each sector has contracted functions of its own."""
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +21,7 @@ from wilson_hpc.space.seeds import state_seeds
 from wilson_hpc.space.triples import Axes, TripleSet, axis_parity
 
 # Fractions of a sweep's tolerance that one axis may lose by truncation, or pass up in enrichment.
-TRUNCATION, ENRICHMENT = eval(os.environ.get("TR", "0.03, 0.01"))
+TRUNCATION, ENRICHMENT = 0.015, 0.007
 SPARE_STATES = 2
 
 
@@ -77,6 +76,10 @@ class ContractedFullCI:
     @property
     def ranks(self) -> list[int]:
         return [max(len(states.axes[axis]) for states in self._states.values()) for axis in range(3)]
+
+    @property
+    def state_counts(self) -> list[int]:
+        return [len(states.energies) for states in self._states.values()]
 
     def sweep(self, tolerance: float) -> int:
         """Improve every sector's axes and solve on them; the first sweep starts them from seeds."""
@@ -214,4 +217,4 @@ class ContractedFullCI:
 def _factorise(functions: Functions, accuracy: float) -> PairFactors:
     """Functions of high kinetic energy have small coefficients, so their products need less accuracy."""
     weights = np.diag((np.diag(functions.kinetic) / np.diag(functions.kinetic).min()) ** -0.5)
-    return Samples.of(functions).factorise(accuracy * float(os.environ.get("IS", 0.1)), weights, weights)
+    return Samples.of(functions).factorise(accuracy / 10, weights, weights)

@@ -1,6 +1,5 @@
 """Hartree–Fock on contracted axes, in one basis. All orbitals share each axis's contracted functions."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,7 +21,7 @@ from wilson_hpc.space.seeds import orbital_seeds
 from wilson_hpc.space.triples import Axes, TripleSet
 
 # Fractions of a sweep's tolerance that one axis may lose by truncation, or pass up in enrichment.
-TRUNCATION, ENRICHMENT = eval(os.environ.get("TR", "0.03, 0.01"))
+TRUNCATION, ENRICHMENT = 0.03, 0.01
 # The energy scale, in hartree, of the norm in which functions are kept or dropped.
 SHIFT = 1.0
 
@@ -60,6 +59,10 @@ class ContractedHartreeFock:
     @property
     def ranks(self) -> list[int]:
         return [len(axis) for axis in self._axes]
+
+    @property
+    def state_counts(self) -> list[int]:
+        return [1]
 
     def sweep(self, tolerance: float) -> int:
         """Improve the axes and converge the field on them; the first sweep starts them from seeds."""
@@ -141,7 +144,7 @@ class ContractedHartreeFock:
 
         These only point the way, so they need just the square root of the energy's accuracy.
         """
-        cubes, accuracy = _cubes(orbitals), self._accuracy(np.sqrt(tolerance) * float(os.environ.get("RS", 0.03)))
+        cubes, accuracy = _cubes(orbitals), self._accuracy(np.sqrt(tolerance) * 0.03)
         weights = [_amplitudes(cubes, axis) for axis in range(3)]
         factors = [self._sample(axes, a).factorise(accuracy, weights[a], weights[a]) for a in range(3)]
         residuals = []
@@ -160,9 +163,7 @@ class ContractedHartreeFock:
 
     def _accuracy(self, tolerance: float) -> float:
         """The interpolation error that changes the energy by well under the tolerance."""
-        return float(
-            np.clip(tolerance * float(os.environ.get("IS", 1)) / self._context.molecule.numbers.sum(), 1e-13, 1e-4)
-        )
+        return float(np.clip(tolerance / self._context.molecule.numbers.sum(), 1e-13, 1e-4))
 
     def _fock(
         self, axes: Sequence[ContractedAxis], functions: TripleSet, factors: list[PairFactors], accuracy: float

@@ -9,6 +9,7 @@ from wilson_hpc.axis.functions import Axis
 from wilson_hpc.job import Job
 from wilson_hpc.methods.context import Context, Solution
 from wilson_hpc.methods.discretisation import given_axes, given_model
+from wilson_hpc.methods.footprint import Shape, pruned_bytes
 from wilson_hpc.methods.pruned_fci import PrunedFullCI
 from wilson_hpc.methods.pruned_hartree_fock import PrunedHartreeFock
 from wilson_hpc.molecule import Molecule
@@ -53,6 +54,7 @@ class PrunedRun:
         job, self._context = context.job, context
         self._axes = given_axes(job.basis, context.molecule, context.frame.mirrors)
         model = given_model(job.quadrature, context.molecule, self._axes, context.tolerance)
+        self._nodes, self._stopped = len(model.pair_rule), ""
         method = PrunedFullCI if job.method == "fci" else PrunedHartreeFock
         axes = functions_of(self._axes)
         if tree is None:
@@ -90,11 +92,13 @@ class PrunedRun:
 
     @property
     def finished(self) -> bool:
-        return self._progress.solved and not self._growing
+        if self._progress.solved and self._growing and not self._stopped:
+            self._stopped = self._lack_of_memory()
+        return self._progress.solved and (not self._growing or bool(self._stopped))
 
     @property
     def converged(self) -> bool:
-        return self.finished and self._problem.error <= self._context.tolerance
+        return self.finished and not self._stopped and self._problem.error <= self._context.tolerance
 
     def step(self) -> int:
         progress = self._progress
@@ -117,7 +121,11 @@ class PrunedRun:
         # A growing set presses on the edge if the neighbours missing there would have been taken.
         threshold = 30 * np.quantile(importance, 0.05) if target else 1e-4
         messages = edge_warnings(self._axes, self._problem.functions, importance, threshold)
-        if self.size < target:
+        if self._stopped:
+            messages.append(self._stopped)
+        elif self._problem.error > self._context.tolerance:
+            messages.append("the solver did not converge: raise solver.max_iterations or solver.tolerance")
+        elif self.size < target:
             messages.append(f"the grid has only {self.size} functions of use, fewer than space.size = {target}")
         return messages
 
@@ -152,6 +160,13 @@ class PrunedRun:
             progress.target, progress.settled = size, 0
         if not self._growing and progress.solved and self._problem.error > self._context.tolerance:
             progress.solved = False
+
+    def _lack_of_memory(self) -> str:
+        counts = self._problem.state_counts
+        shape = Shape.of(self._problem.functions, list(counts))
+        shape = shape.scaled(self._next_size() / self.size, self._context.molecule.electrons)
+        need = pruned_bytes(self._context.plan, shape, self._nodes, list(counts.values()) or [1])
+        return self._context.lack_of_memory(need)
 
     def _grow(self) -> None:
         problem, progress = self._problem, self._progress

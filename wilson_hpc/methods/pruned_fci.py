@@ -43,6 +43,10 @@ class PrunedFullCI:
             return parity_classes(self._context.frame.mirrors)
         return [sector.parity_class for sector in self._pairs]
 
+    @property
+    def state_counts(self) -> dict[Sector, int]:
+        return {sector: len(pairs) for sector, pairs in self._pairs.items()}
+
     def reopen(self) -> None:
         """Make every sector a candidate, with whatever vectors it has as mere guesses."""
         for sector, count in sorted(self._search.initial_counts().items()):

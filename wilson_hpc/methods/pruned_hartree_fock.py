@@ -13,6 +13,7 @@ from wilson_hpc.methods.scf import Field, orthonormalised
 from wilson_hpc.operators.coulomb import Coulomb
 from wilson_hpc.operators.fock import Fock, exchange_pairs
 from wilson_hpc.operators.model import Model
+from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import TripleSet
 
 
@@ -37,6 +38,10 @@ class PrunedHartreeFock:
     @property
     def classes(self) -> list[int]:
         return list(self.field.orbitals.classes)
+
+    @property
+    def state_counts(self) -> dict[Sector, int]:
+        return {}
 
     def reopen(self) -> None:
         """Take the orbitals as a mere guess."""

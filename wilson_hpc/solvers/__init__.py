@@ -21,12 +21,16 @@ def has_slepc() -> bool:
     return find_spec("slepc4py") is not None
 
 
+def default_method(job: Job) -> str:
+    """The job's solver, or the default for its space."""
+    if job.space.kind == "contracted" or job.method == "hf":
+        return job.solver.method or "block-davidson"
+    return job.solver.method or ("krylov-schur" if has_slepc() else "arpack")
+
+
 def choose_method(job: Job) -> str:
-    """The job's solver or the default for its space. Starts SLEPc if needed, so call it before setting signal handlers."""
-    method = job.solver.method
-    if method is None and (job.space.kind == "contracted" or job.method == "hf"):
-        return "block-davidson"
-    method = method or ("krylov-schur" if has_slepc() else "arpack")
+    """The same, ready for use. It starts SLEPc if needed, so call it before setting signal handlers."""
+    method = default_method(job)
     if method in SLEPC_METHODS:
         try:
             from wilson_hpc.solvers import slepc  # noqa: F401

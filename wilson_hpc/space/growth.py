@@ -26,6 +26,12 @@ def level_set(axes: Sequence[Axis], level: int) -> TripleSet:
     return TripleSet.of(functions_of(axes), _within([np.abs(axis.labels).sum(axis=1) for axis in axes], level))
 
 
+def level_size(axes: Sequence[Axis], level: int) -> float:
+    """How many those are, without listing them."""
+    x, y, z = (np.bincount(np.abs(axis.labels).sum(axis=1)).astype(float) for axis in axes)
+    return float(np.convolve(np.convolve(x, y), z)[: level + 1].sum())
+
+
 def starting_set(axes: Sequence[Axis], positions: Array, level: int = START_LEVEL) -> TripleSet:
     """The same around each nucleus instead of the origin."""
     sets = [_within(list(map(_steps_from, axes, position)), level) for position in positions]
