@@ -8,8 +8,11 @@ from wilson_hpc.version import VERSION as __version__
 if TYPE_CHECKING:
     from wilson_hpc.api import make_job, run
     from wilson_hpc.errors import InputError, Interrupted, StorageError
+    from wilson_hpc.io.cube import write_cube
+    from wilson_hpc.io.fcidump import write_fcidump
     from wilson_hpc.io.geometry import build_molecule, read_xyz
     from wilson_hpc.io.job_file import read_job
+    from wilson_hpc.io.qcschema import write_qcschema
     from wilson_hpc.io.result_file import load
     from wilson_hpc.job import Job
     from wilson_hpc.molecule import Molecule
@@ -30,8 +33,14 @@ __all__ = [
     "read_job",
     "read_xyz",
     "run",
+    "write_cube",
+    "write_fcidump",
+    "write_qcschema",
 ]
-_HOMES = ("errors", "molecule", "job", "io.geometry", "io.job_file", "result", "io.result_file", "api")
+_HOMES = (
+    *("errors", "molecule", "job", "io.geometry", "io.job_file", "result", "io.result_file", "api"),
+    *("io.cube", "io.fcidump", "io.qcschema"),
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -4,9 +4,11 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from wilson_hpc.arrays import Tree
+from wilson_hpc.errors import InputError
 from wilson_hpc.frame import Frame
 from wilson_hpc.job import Job
 from wilson_hpc.space.orbitals import Orbitals
+from wilson_hpc.space.sectors import SPIN_NAMES
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,11 @@ class State:
     beta_orbital_energies: tuple[float, ...] | None
     orbitals: Orbitals = field(repr=False)
 
+    @property
+    def unpaired(self) -> int:
+        """2S."""
+        return SPIN_NAMES.index(self.spin) if self.spin in SPIN_NAMES else int(self.spin.split()[-1]) - 1
+
     def to_json(self) -> dict[str, Any]:
         table = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "orbitals"}
         return table | {"extrapolation": self.extrapolation and asdict(self.extrapolation)}
@@ -93,7 +100,14 @@ class Result:
     @property
     def energy(self) -> float:
         """The total energy of the first state."""
-        return self.states[0].total_energy
+        return self.state(0).total_energy
+
+    def state(self, number: int) -> State:
+        if not self.finished:
+            raise InputError("this is the checkpoint of an unfinished run: finish it with --restart")
+        if not 0 <= number < len(self.states):
+            raise InputError(f"there is no state {number}: this result has states 0 to {len(self.states) - 1}")
+        return self.states[number]
 
     def to_json(self) -> dict[str, Any]:
         """What `wilson-hpc run --json` prints."""

@@ -14,9 +14,10 @@ from wilson_hpc.io.job_xyz import check_stated_electrons, parse_xyz
 from wilson_hpc.io.text import read_text
 from wilson_hpc.molecule import Molecule, distances
 
-__all__ = ["BOHR_IN_ANGSTROM", "build_molecule", "read_xyz", "symbol"]
+__all__ = ["BOHR_IN_ANGSTROM", "BOHR_IN_UNITS", "build_molecule", "read_xyz", "symbol"]
 
 BOHR_IN_ANGSTROM: float = constants.value("Bohr radius") / constants.angstrom
+BOHR_IN_UNITS = {"bohr": 1.0, "angstrom": BOHR_IN_ANGSTROM}
 MAX_COORDINATE = 1e4  # bohr
 MIN_DISTANCE = 1e-3  # bohr
 MAX_CHARGE = 200_000
@@ -30,7 +31,7 @@ def build_molecule(atoms: Any, units: str, charge: int = 0, multiplicity: int | 
     atoms: a string such as "H 0 0 0; H 0 0 0.74", or a list of [element, x, y, z] or (element, (x, y, z)), where an
     element is a symbol or an atomic number. units: "bohr" or "angstrom". multiplicity: 2S + 1.
     """
-    scale = BOHR_IN_ANGSTROM if length_unit(units) == "angstrom" else 1.0
+    scale = BOHR_IN_UNITS[length_unit(units)]
     entries = _split_string(atoms) if isinstance(atoms, str) else atoms
     if not is_list(entries) or len(entries) == 0:
         raise InputError(f'atoms must list at least one atom, such as [["He", 0.0, 0.0, 0.0]], not {shown(atoms)}.')

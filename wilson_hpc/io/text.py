@@ -86,3 +86,10 @@ def unused_name(stem: str, ending: str) -> Path:
     """STEM.ending; or, so that nothing is lost, the first free one of STEM-2.ending, STEM-3.ending, …"""
     names = (Path(f"{stem}-{number}{ending}" if number > 1 else stem + ending) for number in count(1))
     return next(name for name in names if not name.exists())
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}. Name another --output") from error

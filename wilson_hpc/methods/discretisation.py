@@ -73,9 +73,12 @@ def given_model(quadrature: Quadrature, molecule: Molecule, axes: Sequence[Axis]
         exponent = np.pi / axes[0].spacing ** 2
         rules = (named_rule(quadrature.rule, quadrature.points, exponent / share) for share in (1, 2))
         return Model(molecule, *rules)
-    functions = tuple(axis.functions for axis in axes)
-    momentum = max(bandwidth(own.primitives).max() for own in functions) / 2
-    return automatic_model(molecule, functions, tolerance, (momentum, momentum), quadrature.tolerance)
+    return whole_band_model(molecule, tuple(axis.functions for axis in axes), tolerance, quadrature.tolerance)
+
+
+def whole_band_model(molecule: Molecule, axes: Axes, tolerance: float, relative: float | None = None) -> Model:
+    momentum = max(bandwidth(own.primitives).max() for own in axes) / 2
+    return automatic_model(molecule, axes, tolerance, (momentum, momentum), relative)
 
 
 def automatic_model(

@@ -13,13 +13,13 @@ from wilson_hpc.methods.context import Solution
 from wilson_hpc.methods.properties import orbital_moments
 from wilson_hpc.operators.fock import Fock
 from wilson_hpc.space.orbitals import Orbitals
+from wilson_hpc.space.sectors import SPIN_NAMES
 from wilson_hpc.space.triples import TripleSet
 
 HISTORY = 10
 SMALLEST_SHIFT = 0.1
 # r·D⁻¹r is the energy gained by one step; the steps after it add up to less than this many times as much.
 SAFETY = 20.0
-SPIN_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
 
 
 @dataclass(eq=False)
@@ -109,9 +109,7 @@ def _eigenvectors(matrix: Array, alike: Array) -> tuple[Array, Array]:
 
 def _in_order(orbitals: Orbitals) -> Orbitals:
     assert orbitals.energies is not None
-    order = np.lexsort((orbitals.classes, orbitals.energies.round(8), orbitals.spins))
-    arrays = (orbitals.coefficients, orbitals.classes, orbitals.occupations, orbitals.spins, orbitals.energies)
-    return Orbitals(orbitals.functions, *(array[order] for array in arrays))
+    return orbitals.select(np.lexsort((orbitals.classes, orbitals.energies.round(8), orbitals.spins)))
 
 
 def _extrapolate(trials: list[Array], residuals: list[Array]) -> Array:

@@ -72,11 +72,12 @@ class Coulomb:
         for number, (first, second) in enumerate(pairs):
             nodes = [node for node, run in self._tasks.items() if number in run]
             if nodes:
-                yield (
-                    first,
-                    second,
-                    self._convolve(values[first] * values[second], classes[first] ^ classes[second], nodes),
-                )
+                density = values[first] * values[second]
+                yield first, second, self._convolve(density, classes[first] ^ classes[second], nodes)
+
+    def potential(self, density: Array, parity_class: int) -> Array:
+        """That of one density [x, y, z], from this rank's nodes."""
+        return self._convolve(density, parity_class, list(self._tasks))
 
     def _convolve(self, density: Array, parity_class: int, nodes: list[int]) -> Array:
         potential = np.zeros_like(density)

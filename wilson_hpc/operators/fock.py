@@ -6,7 +6,9 @@ import numpy as np
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.operators.coulomb import Coulomb
+from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.operators.terms import Terms
+from wilson_hpc.parallel.partition import Partition
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.orbitals import Orbitals
 
@@ -26,13 +28,14 @@ class Fock:
 
     def apply(self, orbitals: Orbitals) -> tuple[Array, float]:
         """F φ as [orbital, function], and the electronic energy Σ n_i ⟨φ_i|h + F|φ_i⟩/2."""
-        result = np.array([self._apply_core(orbitals, i) for i in range(len(orbitals))])
+        result = np.array([self.apply_core(orbitals, i) for i in range(len(orbitals))])
         core_energy = orbitals.occupations @ np.sum(result * orbitals.coefficients, axis=1)
         result = self.team.sum(result + self._apply_interaction(orbitals))
         fock_energy = orbitals.occupations @ np.sum(result * orbitals.coefficients, axis=1)
         return result, (self.team.total(core_energy) + fock_energy) / 2
 
-    def _apply_core(self, orbitals: Orbitals, orbital: int) -> Array:
+    def apply_core(self, orbitals: Orbitals, orbital: int) -> Array:
+        """This rank's share of h φ, as [function]."""
         functions, parity_class = orbitals.functions, orbitals.classes[orbital]
         cube = self.core.restrict(functions.blocks(parity_class)).apply(orbitals.cube(orbital))
         return functions.from_cube(cube, parity_class)
@@ -48,3 +51,29 @@ class Fock:
                 fields[j] -= potential * values[i]
         parts = zip(fields, values, orbitals.classes, strict=True)
         return np.array([self.coulomb.from_points(field + hartree * own, c) for field, own, c in parts])
+
+
+class FrozenFock(Operator):
+    """The α Fock operator of fixed orbitals within one parity class, on one rank: for the virtual orbitals."""
+
+    def __init__(self, fock: Fock, orbitals: Orbitals, parity_class: int) -> None:
+        functions, self._coulomb = orbitals.functions, fock.coulomb
+        self._members = functions.members(parity_class)
+        kinetic = functions.kinetic[self._members]
+        super().__init__(Partition(fock.team, len(kinetic)), kinetic, hermitian=True)
+        self._orbitals, self._class = orbitals, parity_class
+        self._core = fock.core.restrict(functions.blocks(parity_class))
+        self._values = list(map(fock.coulomb.to_points, orbitals.coefficients, orbitals.classes))
+        density = np.tensordot(orbitals.occupations, np.square(self._values), 1)
+        self._hartree = fock.coulomb.potential(density, 0)
+
+    def add_share(self, whole: Array, result: Array) -> None:
+        functions, vector = self._orbitals.functions, np.zeros(len(self._orbitals.functions))
+        vector[self._members] = whole[:-1]
+        values = self._coulomb.to_points(vector, self._class)
+        field = self._hartree * values
+        for own, parity_class, spin in zip(self._values, self._orbitals.classes, self._orbitals.spins, strict=True):
+            if spin == 0:
+                field -= own * self._coulomb.potential(own * values, parity_class ^ self._class)
+        core = functions.from_cube(self._core.apply(functions.to_cube(vector, self._class)), self._class)
+        result[:-1] += (core + self._coulomb.from_points(field, self._class))[self._members]

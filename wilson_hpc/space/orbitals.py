@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.axis.functions import Functions
 from wilson_hpc.space.triples import TripleSet
@@ -31,6 +29,12 @@ class Orbitals:
         """Coefficients [x, y, z] over the blocks of the orbital's parity class."""
         return self.functions.to_cube(self.coefficients[orbital], self.classes[orbital])
 
+    def select(self, chosen: Array) -> "Orbitals":
+        arrays = (self.coefficients, self.classes, self.occupations, self.spins)
+        coefficients, classes, occupations, spins = (array[chosen] for array in arrays)
+        energies = None if self.energies is None else self.energies[chosen]
+        return Orbitals(self.functions, coefficients, classes, occupations, spins, energies)
+
     def to_tree(self) -> Tree:
         tree = {name: getattr(self, name) for name in ("coefficients", "classes", "occupations", "spins", "energies")}
         axes = {name: functions.to_tree() for name, functions in zip("xyz", self.functions.axes, strict=True)}
@@ -39,5 +43,5 @@ class Orbitals:
     @staticmethod
     def from_tree(tree: Tree) -> "Orbitals":
         functions = TripleSet(tuple(Functions.from_tree(tree["axes"][name]) for name in "xyz"), tree["triples"])
-        arrays = (np.asarray(tree[name]) for name in ("coefficients", "classes", "occupations", "spins"))
-        return Orbitals(functions, *arrays, energies=tree.get("energies"))  # type: ignore[misc]
+        arrays = {name: tree[name] for name in ("coefficients", "classes", "occupations", "spins")}
+        return Orbitals(functions, **arrays, energies=tree.get("energies"))

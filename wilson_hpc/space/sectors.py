@@ -11,6 +11,7 @@ from wilson_hpc.job import Request
 from wilson_hpc.space.triples import CLASS_COUNT, axis_parity
 
 PARITY_NAMES = ("even", "odd")
+SPIN_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
 
 
 class Sector(NamedTuple):

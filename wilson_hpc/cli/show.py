@@ -1,0 +1,30 @@
+"""wilson-hpc show"""
+
+import argparse
+import json
+from pathlib import Path
+
+from wilson_hpc import load
+from wilson_hpc.cli import SUCCESS
+from wilson_hpc.io import report
+from wilson_hpc.io.job_file import job_to_toml
+from wilson_hpc.parallel.team import Team
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, help="the HDF5 file of a run, finished or not")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print what `run --json` prints")
+    form.add_argument("--job", action="store_true", help="print a job file that repeats the run")
+
+
+def execute(arguments: argparse.Namespace, team: Team) -> int:
+    result = load(arguments.result)
+    if arguments.json:
+        print(json.dumps(result.to_json()))
+    elif arguments.job:
+        print(job_to_toml(result.job), end="")
+    else:
+        warnings = (f"warning: {warning}" for warning in result.warnings)
+        print(*report.table(result.history), *report.summary(result), *warnings, sep="\n")
+    return SUCCESS
