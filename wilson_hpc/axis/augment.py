@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.axis.functions import Axis, Functions
@@ -10,7 +11,7 @@ from wilson_hpc.axis.primitives import Primitives
 from wilson_hpc.errors import InputError
 
 # A Gaussian with less than this squared norm outside the span so far adds only rounding error.
-INDEPENDENCE = 1e-7
+INDEPENDENCE = 3e-9
 
 
 def slater_exponents(name: str, number: int) -> Array:
@@ -76,15 +77,20 @@ def _candidates(gaussians: Primitives, offset: int, mirrored: bool) -> tuple[Arr
 
 
 def _gram_schmidt(kets: Array, candidates: Array, overlap: Array) -> tuple[Array, Array]:
-    """The orthonormal kets extended by the independent candidates, and which candidates those were."""
-    added = np.zeros(len(candidates), dtype=bool)
-    for number, candidate in enumerate(candidates):
+    """The orthonormal kets extended by the independent candidates, and which candidates those were.
+
+    A pivoted Cholesky picks them. Taking them as they come would let nearly dependent ones in, whose large
+    coefficients magnify the rounding errors of the integrals.
+    """
+    outside = candidates - candidates @ overlap @ kets.T @ kets
+    gram, added = outside @ overlap @ outside.T, np.zeros(len(candidates), dtype=bool)
+    if np.diag(gram).max(initial=0.0) > INDEPENDENCE:
+        _, pivots, rank, _ = lapack.dpstrf(gram, tol=INDEPENDENCE)
+        added[pivots[:rank] - 1] = True
+    for candidate in outside[added]:
         for _ in range(2):
             candidate = candidate - kets @ (overlap @ candidate) @ kets
-        square = candidate @ overlap @ candidate
-        # Large coefficients mean cancellation, which magnifies the rounding errors of the integrals.
-        if square > INDEPENDENCE * max(1.0, 1e-2 * candidate**2 @ np.diag(overlap)):
-            kets, added[number] = np.vstack([kets, candidate / np.sqrt(square)]), True
+        kets = np.vstack([kets, candidate / np.sqrt(candidate @ overlap @ candidate)])
     return kets, added
 
 

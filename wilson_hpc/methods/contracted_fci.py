@@ -15,7 +15,7 @@ from wilson_hpc.operators.contracted import ContractedOperator, Integrals, PairS
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.terms import transform
 from wilson_hpc.solvers.eigenpairs import Eigenpairs
-from wilson_hpc.space.contracted import ContractedAxis, other_kinetic, state_axis, unfold
+from wilson_hpc.space.contracted import ContractedAxis, kinetic_cube, other_kinetic, state_axis, unfold
 from wilson_hpc.space.sectors import Search, Sector
 from wilson_hpc.space.seeds import state_seeds
 from wilson_hpc.space.triples import Axes, TripleSet, axis_parity
@@ -181,7 +181,9 @@ class ContractedFullCI:
         def truncate(axis: int) -> tuple[ContractedAxis, Array]:
             return states.axes[axis].truncated(unfold(states.cubes, axis), states.shift, TRUNCATION * tolerance)
 
-        return states.rebased(self._context.team.map(truncate, 3))
+        weighted = replace(states, cubes=states.cubes * (kinetic_cube(states.axes) + states.shift))
+        smaller = weighted.rebased(self._context.team.map(truncate, 3))
+        return replace(smaller, cubes=smaller.cubes / (kinetic_cube(smaller.axes) + states.shift))
 
     def _solve(self, operator: ContractedOperator, pairs: Eigenpairs, tolerance: float) -> States:
         self._context.solver.solve(operator, pairs, tolerance / 10)

@@ -84,7 +84,7 @@ class ContractedHartreeFock:
         changes = self._context.team.map(lambda a: self._axes[a].carried_to(orbital_axis(functions[a]), overlaps[a]), 3)
         self._use(model, functions)
         self._axes, orbitals = self._rebase(self.field.orbitals, changes)
-        self._field = replace(self.field, orbitals=orbitals)
+        self._field = replace(self.field, orbitals=orthonormalised(orbitals))
 
     def measures(self, previous: Measures | None) -> Measures:
         """Core orbitals live in the cusp functions, so the inner scale is that of the deepest valence orbital."""
@@ -119,9 +119,7 @@ class ContractedHartreeFock:
         return axes, first_field(context, self._model, functions, lambda _: fock), fock
 
     def _improve(self, tolerance: float) -> tuple[list[ContractedAxis], Field, Fock]:
-        team, cubes = self._context.team, _cubes(self.field.orbitals)
-        changes = team.map(lambda a: self._axes[a].truncated(unfold(cubes, a), SHIFT, TRUNCATION * tolerance), 3)
-        axes, orbitals = self._rebase(self.field.orbitals, changes)
+        team, (axes, orbitals) = self._context.team, self._truncate(tolerance)
         cubes, residuals = _cubes(orbitals), self._residuals(axes, orbitals, tolerance)
 
         def enrich(axis: int) -> Change:
@@ -138,6 +136,14 @@ class ContractedHartreeFock:
         accuracy = self._accuracy(tolerance)
         factors = [self._sample(larger, a).factorise(accuracy, weights[a], weights[a]) for a in range(3)]
         return larger, Field(enlarged), self._fock(larger, enlarged.functions, factors, accuracy)
+
+    def _truncate(self, tolerance: float) -> tuple[list[ContractedAxis], Orbitals]:
+        """As in kinetic_cube, the orbitals are projected in the energy norm."""
+        old, cubes, budget = self.field.orbitals, _cubes(self.field.orbitals), TRUNCATION * tolerance
+        changes = self._context.team.map(lambda a: self._axes[a].truncated(unfold(cubes, a), SHIFT, budget), 3)
+        weighted = replace(old, coefficients=old.coefficients * (old.functions.kinetic + SHIFT))
+        axes, new = self._rebase(weighted, changes)
+        return axes, orthonormalised(replace(new, coefficients=new.coefficients / (new.functions.kinetic + SHIFT)))
 
     def _residuals(self, axes: list[ContractedAxis], orbitals: Orbitals, tolerance: float) -> list[Array]:
         """Σ_i n_i Σ_bc C_i[a, b, c] (F φ_i)[x, b, c] as [a, x, 1] for each axis, with that axis uncontracted.
@@ -162,8 +168,9 @@ class ContractedHartreeFock:
         return residuals
 
     def _accuracy(self, tolerance: float) -> float:
-        """The interpolation error that changes the energy by well under the tolerance."""
-        return float(np.clip(tolerance / self._context.molecule.numbers.sum(), 1e-13, 1e-4))
+        """The relative interpolation error that changes the electrons' repulsion by well under the tolerance."""
+        numbers = self._context.molecule.numbers
+        return float(np.clip(tolerance / np.sum(numbers + 0.4 * numbers**2), 1e-13, 1e-4))
 
     def _fock(
         self, axes: Sequence[ContractedAxis], functions: TripleSet, factors: list[PairFactors], accuracy: float
@@ -183,8 +190,9 @@ class ContractedHartreeFock:
         """The orbitals on new axes, each given with its matrix [new χ, χ]."""
         axes, matrices = zip(*changes, strict=True)
         functions = self._set(axes)
-        coefficients = np.array([transform(matrices, cube)[tuple(functions.triples.T)] for cube in _cubes(orbitals)])
-        return list(axes), orthonormalised(replace(orbitals, functions=functions, coefficients=coefficients))
+        cubes = _cubes(orbitals) / np.sqrt(orbitals.occupations)[:, None, None, None]
+        coefficients = np.array([transform(matrices, cube)[tuple(functions.triples.T)] for cube in cubes])
+        return list(axes), replace(orbitals, functions=functions, coefficients=coefficients)
 
 
 def _cubes(orbitals: Orbitals) -> Array:

@@ -87,10 +87,14 @@ def automatic_model(
     """Rules for an energy tolerance, or for a relative one; `momenta` are the bands of the nuclear and the pair rule.
 
     A rule's error oscillates in log r, so it averages out over any spread of distances. What remains comes from
-    compact charges at one fixed distance, and is bounded by a fraction of the nuclear repulsion.
+    compact charges at one fixed distance, and is bounded by a fraction of the nuclear repulsion and of the cores' energy.
     """
     reach = 2 * float(np.linalg.norm([extent(own.primitives) for own in axes]))
     repulsion = molecule.nuclear_repulsion
-    scales = (10 * (1 + repulsion), 0.1 + repulsion)
+    cores = float(np.sum(molecule.numbers**2))
+    scales = (
+        10 * (1 + repulsion) + 2 * cores,
+        0.1 + repulsion + molecule.numbers.max() * (molecule.electrons - 1) / 20,
+    )
     errors = (relative or np.clip(tolerance / scale, 1e-13, 1e-2) for scale in scales)
     return Model(molecule, *(automatic_rule(error, reach, band) for error, band in zip(errors, momenta, strict=True)))

@@ -146,7 +146,9 @@ class Stage:
             np.sqrt(2 * max(b, WEAKEST_BINDING)) for b in (self.measures.outer_binding, self.measures.inner_binding)
         )
         fall = np.exp(-0.3 * (outer + inner) * distances)
-        smooth = self._digits / 2 * (1 + np.maximum(inner * fall, outer) * spacing / np.pi)
+        # However fine the lattice, cutting it at k leaves an error of about exp(−πk).
+        band = np.maximum(np.maximum(inner * fall, outer) * spacing / np.pi, 0.55 * fall)
+        smooth = self._digits / 2 * (1 + band)
         return np.ceil(np.maximum(smooth, self._cusp_momentum * fall * spacing / np.pi - 0.5)).astype(int)
 
     def _demand(self, molecule: Molecule) -> float:

@@ -16,7 +16,7 @@ from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.operators.terms import Terms
 from wilson_hpc.parallel.partition import Partition
 from wilson_hpc.parallel.team import Team
-from wilson_hpc.space.contracted import ContractedAxis
+from wilson_hpc.space.contracted import ContractedAxis, kinetic_cube
 from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import Axes, axis_parity
 
@@ -79,8 +79,7 @@ class ContractedOperator(Operator):
     def __init__(self, integrals: Integrals, sector: Sector, axes: Sequence[ContractedAxis]) -> None:
         self._integrals, self.sector, self.axes = integrals, sector, axes
         self.allowed = allowed_entries(sector, axes)
-        x, y, z = (axis.kinetic for axis in axes)
-        kinetic = (x[:, None, None] + y[:, None] + z)[self.allowed]
+        kinetic = kinetic_cube(axes)[self.allowed]
         partition = Partition(integrals.team, len(kinetic))
         super().__init__(partition, kinetic[partition.local], hermitian=True)
         self._arrays = [axis.arrays() for axis in axes]

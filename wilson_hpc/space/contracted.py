@@ -101,19 +101,18 @@ class ContractedAxis:
         return linalg.block_diag(*(own @ other.T for own, other in zip(self.vectors, vectors, strict=True)))
 
     def truncated(self, core: Array, shift: float, budget: float) -> tuple["ContractedAxis", Array]:
-        """Drop what costs less than `budget` hartree; returns the matrix [new χ, χ] that carries the core over.
+        """Drop what costs less than `budget` hartree; also ⟨new χ|χ⟩.
 
         The measure is (T + shift)^½ ρ (T + shift)^½ with ρ the reduced density: plain occupations would drop the cusp.
         """
-        kept, projectors = [], []
+        kept = []
         for own, rows, kinetic in zip(self.vectors, self._split(core), self._split(self.kinetic), strict=True):
             root = np.sqrt(kinetic + shift)
             directions, values = _left_singular(rows * root[:, None])
-            directions = directions[:, : max(FEWEST, _worth_keeping(values**2, budget / len(self.channels)))]
-            kept.append(directions.T / root @ own)
-            projectors.append(directions / root[:, None] @ directions.T * root)
+            count = max(FEWEST, _worth_keeping(values**2, budget / len(self.channels)))
+            kept.append(directions[:, :count].T / root @ own)
         axis = self.spanning(kept)
-        return axis, axis.components(self.vectors) @ linalg.block_diag(*projectors)
+        return axis, axis.components(self.vectors)
 
     def enriched(self, core: Array, rest: Array, residual: Array, shift: float, budget: float) -> "ContractedAxis":
         """Append the preconditioned residual, leaving out what would gain less than `budget` hartree.
@@ -201,6 +200,16 @@ def _kinetic_basis(channel: Channel, vectors: Array) -> Array:
 def unfold(cubes: Array, axis: int) -> Array:
     """cubes[state, a, b, c] as [index on one axis, (state, the other two)]."""
     return np.moveaxis(cubes, axis + 1, 0).reshape(cubes.shape[axis + 1], -1)
+
+
+def kinetic_cube(axes: Sequence[ContractedAxis]) -> Array:
+    """T_x + T_y + T_z, which is diagonal, as [a, b, c].
+
+    A state goes onto truncated axes as P (T + shift) C / (T + shift): the nearest one in the energy norm. The plain
+    projection P C would cost the cusp its kinetic energy.
+    """
+    x, y, z = (axis.kinetic for axis in axes)
+    return x[:, None, None] + y[:, None] + z
 
 
 def other_kinetic(axes: Sequence[ContractedAxis], energies: Array, axis: int) -> Array:
