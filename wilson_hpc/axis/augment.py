@@ -102,8 +102,8 @@ def _extend_lattice(axis: Axis, functions: Functions, centres: Array) -> Axis:
     height = np.tril(same_stack).sum(axis=1)
     m = np.rint(centres / axis.spacing).astype(int) * (1 - 2 * parity)
     below = (axis.labels[:, 1] >= top - 1) & (np.abs(axis.centres - centres[:, None]) <= axis.spacing)
-    below &= height[:, None] <= 2
-    among = (centres[:, None] == centres) & (np.abs(height[:, None] - height) <= 1) & ~np.eye(len(m), dtype=bool)
+    # Any of them may be the one that matters, so growth must not have to climb through the others.
+    among = (centres[:, None] == centres) & ~np.eye(len(m), dtype=bool)
     m_max = np.abs(axis.labels[:, 0]).max()
     return replace(
         axis,

@@ -32,6 +32,8 @@ COMMANDS = {
 }
 # The others are serial, and must not start MPI: on a login node that can fail.
 PARALLEL_COMMANDS = ("run", "scan", "bench", "doctor")
+# These start parallel runs of their own.
+LAUNCHING_BENCHMARKS = ("scaling", "peers", "precision")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     words = list(sys.argv[1:] if argv is None else argv)
     parallel = bool(words) and words[0] in PARALLEL_COMMANDS
+    parallel = parallel and not (words[0] == "bench" and set(words) & set(LAUNCHING_BENCHMARKS))
     team = Team.world() if parallel else Team()
     if parallel and (launch := split_launch(team.size)):
         if launch.first:

@@ -6,24 +6,28 @@ import numpy as np
 
 from wilson_hpc.result import Extrapolation
 
-ORDERS = -np.geomspace(0.2, 12, 2000)
+# The distances of E∞ below the lowest energy that are tried, in units of the energies' range.
+DEPTHS = np.geomspace(1e-3, 30, 2000)
 FEWEST_POINTS = 4
 # Small sets are not yet on the power law, so only sizes within this factor of the last one are fitted.
-SIZE_RANGE = 8.0
+SIZE_RANGE = 5.0
 
 
 def fit_growth(sizes: Sequence[int], energies: Sequence[float]) -> Extrapolation | None:
-    """Least squares: linear in E∞ and a, by search in b. None if the history is too short or follows no such law."""
-    last = dict(zip(sizes, energies, strict=True))
-    fitted = [size for size in sorted(last) if size * SIZE_RANGE >= sizes[-1]]
-    if len(fitted) < FEWEST_POINTS:
+    """The E∞ that makes log(E − E∞) straightest against log N. None if the history is short or follows no such law.
+
+    Steps that only swap functions at one size do not lie on the curve of the others, and are left out.
+    """
+    distinct, first = np.unique(sizes, return_index=True)
+    fitted = distinct * SIZE_RANGE >= sizes[-1]
+    values, logarithms = np.array(energies)[first[fitted]], np.log(distinct[fitted])
+    if len(values) < FEWEST_POINTS or values[0] - values[-1] < 1e-12:
         return None
-    values = np.array([last[size] for size in fitted])
-    powers = (np.array(fitted) / fitted[-1]) ** ORDERS[:, None]
-    spread = powers - powers.mean(axis=1, keepdims=True)
-    slopes = spread @ values / np.sum(spread**2, axis=1)
-    best = int(np.argmin(np.sum((values - values.mean() - slopes[:, None] * spread) ** 2, axis=1)))
-    if best in (0, len(ORDERS) - 1):
+    limits = min(values.min(), energies[-1]) - DEPTHS * np.ptp(values)
+    heights = np.log(values - limits[:, None])
+    across, up = logarithms - logarithms.mean(), heights - heights.mean(axis=1, keepdims=True)
+    best = int(np.argmin(up @ across / np.linalg.norm(up, axis=1)))
+    if best in (0, len(DEPTHS) - 1):
         return None
-    limit, order = values.mean() - slopes[best] * powers[best].mean(), ORDERS[best]
-    return Extrapolation(float(limit), "grid", float(order), float(slopes[best] / fitted[-1] ** order))
+    order, intercept = np.polyfit(logarithms, heights[best], 1)
+    return Extrapolation(float(limits[best]), "grid", float(order), float(np.exp(intercept)))

@@ -20,7 +20,7 @@ FIRST_TOLERANCE = 1e-4
 # Below this size the order of states in different sectors still means nothing.
 TRUSTED_SIZE = 150
 # Growth factor, and steps that only swap functions at the final size. Large two-electron steps are the dear ones.
-CHEAP_STEPS, DEAR_STEPS = (1.15, 3), (1.35, 1)
+CHEAP_STEPS, DEAR_STEPS = (1.15, 4), (1.35, 1)
 DEAR_SIZE = 400
 
 

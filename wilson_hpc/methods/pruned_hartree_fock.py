@@ -79,4 +79,4 @@ class PrunedHartreeFock:
         factors = [Samples.of(own).factorise(accuracy) for own in functions.axes]
         products = len(exchange_pairs(orbital_spins(self._context.molecule)))
         coulomb = Coulomb(functions, factors, self._model.pair_rule, products, team, accuracy / 100)
-        return Fock(self._model.core_terms(functions.axes, team), coulomb, team)
+        return Fock(self._model.compact_core_terms(self.functions, team), coulomb, team)

@@ -1,12 +1,15 @@
 """The Hamiltonian apart from any basis: the nuclei, and the sums of Gaussians that stand for 1/r."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from wilson_hpc.axis.quadrature import Rule
 from wilson_hpc.molecule import Molecule
 from wilson_hpc.operators.terms import Terms, one_electron_terms
 from wilson_hpc.parallel.team import Team
-from wilson_hpc.space.triples import Axes
+from wilson_hpc.space.triples import Axes, TripleSet
+
+# Up to this length, the integrals of a whole axis are worth keeping from one growth step to the next.
+REMEMBERED_LENGTH = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +19,18 @@ class Model:
     molecule: Molecule
     nuclear_rule: Rule
     pair_rule: Rule
+    _remembered: dict[tuple[Axes, Team], Terms] = field(default_factory=dict, init=False, repr=False)
 
     def core_terms(self, axes: Axes, team: Team) -> Terms:
         """This rank's share of one electron's kinetic energy and attraction to the nuclei."""
         return one_electron_terms(
             axes, self.molecule.positions, self.molecule.numbers[:, None], self.nuclear_rule, team
         )
+
+    def compact_core_terms(self, functions: TripleSet, team: Team) -> Terms:
+        """The same on the axes of functions.compact()."""
+        if max(functions.shape) > REMEMBERED_LENGTH:
+            return self.core_terms(functions.compact().axes, team)
+        if (key := (functions.axes, team)) not in self._remembered:
+            self._remembered[key] = self.core_terms(*key)
+        return self._remembered[key].select(functions.used)

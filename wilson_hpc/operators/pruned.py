@@ -24,9 +24,11 @@ def pruned_hamiltonian(
 ) -> Operator:
     """The operator on Configurations(functions, sector); `approximation` as space.product_approximation."""
     if sector.electrons == 2:
-        return TwoElectronOperator(model, Configurations(functions.compact(), sector), team, approximation)
-    own = functions.of_class(sector.parity_class).compact()
-    return OneElectronOperator(model.core_terms(own.axes, team), own, sector.parity_class, team, approximation)
+        return TwoElectronOperator(model, Configurations(functions, sector), team, approximation)
+    own = functions.of_class(sector.parity_class)
+    return OneElectronOperator(
+        model.compact_core_terms(own, team), own.compact(), sector.parity_class, team, approximation
+    )
 
 
 class _Hamiltonian(Operator):
@@ -67,8 +69,10 @@ class TwoElectronOperator(_Hamiltonian):
     """h ⊗ 1 + 1 ⊗ h + Σ_t X_t ⊗ Y_t ⊗ Z_t. A rank builds the Coulomb tensors of its own nodes t only."""
 
     def __init__(self, model: Model, space: Configurations, team: Team, approximation: bool | str = False) -> None:
+        core = model.compact_core_terms(space.functions, team)
+        space = Configurations(space.functions.compact(), space.sector)
         super().__init__(space, team, approximation)
-        self._core = _CoreProduct(model, space, team, approximation)
+        self._core = _CoreProduct(core, space, team, approximation)
         rule = model.pair_rule
         self._sum = ProductSum(space, approximation == "symmetrized") if approximation else SequentialSum(space)
         if isinstance(self._sum, ProductSum):
@@ -93,9 +97,8 @@ class TwoElectronOperator(_Hamiltonian):
 class _CoreProduct:
     """h C + C hᵀ, with h as one dense matrix per class: far cheaper than its terms. A rank takes some columns of C."""
 
-    def __init__(self, model: Model, space: Configurations, team: Team, approximation: bool | str) -> None:
+    def __init__(self, terms: Terms, space: Configurations, team: Team, approximation: bool | str) -> None:
         functions, numbers = space.functions, np.arange(len(space.functions))
-        terms = model.core_terms(functions.axes, team)
         self._blocks = []
         for parity_class in range(CLASS_COUNT):
             members = functions.members(parity_class)

@@ -32,6 +32,9 @@ class Terms:
     def restrict(self, blocks: Sequence[slice]) -> "Terms":
         return Terms(tuple(factor[:, block, block] for factor, block in zip(self.factors, blocks, strict=True)))
 
+    def select(self, indices: Sequence[Array]) -> "Terms":
+        return Terms(tuple(own.take(index, 1).take(index, 2) for own, index in zip(self.factors, indices, strict=True)))
+
     def combine(self, matrices: Sequence[Array]) -> "Terms":
         """Between combinations [new function, function] of each axis's functions."""
         return Terms(tuple(matrix @ factor @ matrix.T for factor, matrix in zip(self.factors, matrices, strict=True)))

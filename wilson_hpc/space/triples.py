@@ -21,7 +21,8 @@ def axis_parity(parity_class: int, axis: int) -> int:
 
 def classes_of(axes: Axes, triples: Array) -> Array:
     """The parity class of each of triples[function, xyz]."""
-    return np.sum([axes[axis].parity[triples[:, axis]] << CLASS_SHIFTS[axis] for axis in range(3)], axis=0)
+    x, y, z = ((axes[axis].parity << CLASS_SHIFTS[axis])[triples[:, axis]] for axis in range(3))
+    return x | y | z
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +83,17 @@ class TripleSet:
     def of_class(self, parity_class: int) -> "TripleSet":
         return TripleSet(self.axes, self.triples[self.members(parity_class)])
 
+    @cached_property
+    def used(self) -> tuple[Array, ...]:
+        """On each axis, the indices that occur."""
+        return tuple(np.flatnonzero(np.bincount(index)) for index in self.triples.T)
+
     def compact(self) -> "TripleSet":
         """The same functions, on axes that hold only what they use."""
-        used, triples = zip(*(np.unique(index, return_inverse=True) for index in self.triples.T), strict=True)
-        return TripleSet(tuple(map(Functions.select, self.axes, used)), np.column_stack(triples))
+        triples = np.empty_like(self.triples)
+        for axis, used in enumerate(self.used):
+            triples[:, axis] = np.searchsorted(used, np.arange(self.shape[axis]))[self.triples[:, axis]]
+        return TripleSet(tuple(map(Functions.select, self.axes, self.used)), triples)
 
     def find(self, other: "TripleSet") -> Array:
         """Where each function of another set on the same axes stands in this one; −1 if it is absent."""

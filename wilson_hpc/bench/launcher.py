@@ -1,0 +1,49 @@
+"""Benchmarks start each measurement in processes of its own, so that its peak memory is its own."""
+
+import json
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from wilson_hpc.errors import InputError
+from wilson_hpc.io.job_file import job_to_toml
+from wilson_hpc.io.result_file import load
+from wilson_hpc.job import Job
+from wilson_hpc.result import Result
+
+
+@dataclass(frozen=True)
+class Launcher:
+    """template: a command to which `-n RANKS` is added; None for the mpiexec of this environment."""
+
+    template: str | None = None
+
+    def output(self, ranks: int, *words: str) -> Any:
+        """What `wilson-hpc WORDS --json` prints."""
+        own = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+        launcher = shlex.split(self.template) if self.template else [own]
+        return json_output([*launcher, "-n", str(ranks), sys.executable, "-m", "wilson_hpc", *words, "--json"])
+
+    def run(self, job: Job, ranks: int) -> Result:
+        # In this folder, because /tmp is not shared between nodes.
+        with tempfile.TemporaryDirectory(prefix=".wilson-hpc-bench-", dir=".") as folder:
+            source, result = Path(folder, "job.toml"), Path(folder, "job.h5")
+            source.write_text(job_to_toml(job), encoding="utf-8")
+            self.output(ranks, "run", str(source), "--output", str(result))
+            return load(result)
+
+
+def json_output(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Any:
+    try:
+        process = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, check=False)
+    except OSError as error:
+        raise InputError(f"cannot start {command[0]}: {error.strerror}. Name another --launcher") from error
+    if process.returncode:
+        raise InputError(f"{shlex.join(command)} ended with status {process.returncode}:\n{process.stderr[-2000:]}")
+    return json.loads(process.stdout)

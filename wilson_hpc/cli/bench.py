@@ -1,0 +1,134 @@
+"""wilson-hpc bench"""
+
+import argparse
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from wilson_hpc.bench import peers, precision, scaling
+from wilson_hpc.bench.helium import PAPER_SIZE, Helium
+from wilson_hpc.bench.launcher import Launcher
+from wilson_hpc.bench.product import time_product
+from wilson_hpc.cli import SUCCESS
+from wilson_hpc.cli.arguments import positive
+from wilson_hpc.errors import InputError, require
+from wilson_hpc.io.figure import save_figure
+from wilson_hpc.io.text import make_folder, unused_name, write_text
+from wilson_hpc.parallel.resources import cores_per_rank
+from wilson_hpc.parallel.team import Team
+
+Row = dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "benchmark",
+        nargs="?",
+        default="product",
+        choices=("product", "scaling", "peers", "precision"),
+        help="start `product` under your launcher; the others start their own ranks",
+    )
+    helium = parser.add_argument_group("product and scaling")
+    helium.add_argument("--size", type=positive, default=PAPER_SIZE, help="one-electron functions of helium")
+    helium.add_argument("--repeats", type=positive, default=2, help="the fastest product counts")
+    helium.add_argument("--no-speedup", action="store_true", help="product: do not also time one rank alone")
+    helium.add_argument("--json", action="store_true", help="product: print one JSON object")
+    helium.add_argument("--mode", choices=("strong", "weak"), help="scaling: default both")
+    helium.add_argument("--bandwidth", type=positive, default=10, metavar="GB/s", help="scaling: the model's network")
+    launching = parser.add_argument_group("scaling, peers and precision")
+    launching.add_argument("--ranks", type=positive, nargs="+", help="default: all cores; for scaling also 1")
+    launching.add_argument("--launcher", help='gets "-n RANKS" added (default: mpiexec)')
+    launching.add_argument("--output", "-o", type=Path, metavar="FILE.json", help="a plot goes beside it")
+    launching.add_argument("--systems", nargs="+", choices=sorted({own.name for own in precision.CASES}))
+    launching.add_argument("--largest", type=int, choices=peers.BASES, default=6, help="peers: cardinal number")
+    launching.add_argument("--finest", type=float, default=0.0, metavar="HARTREE", help="precision: stop there")
+
+
+def execute(arguments: argparse.Namespace, team: Team) -> int:
+    if arguments.benchmark == "product":
+        _product(arguments, team)
+        return SUCCESS
+    path = arguments.output or unused_name(arguments.benchmark, ".json")
+    if path.exists():
+        raise InputError(f"{path} exists: remove it, or name another --output")
+    make_folder(path.parent)
+    benchmark = {"scaling": _scaling, "peers": _peers, "precision": _precision}[arguments.benchmark]
+    report, draw = benchmark(arguments, Launcher(arguments.launcher))
+    write_text(path, json.dumps(report, indent=1) + "\n")
+    print(f"wrote {path}")
+    if draw is not None:
+        save_figure(draw(), path.with_suffix(".png"))
+        print(f"wrote {path.with_suffix('.png')}")
+    return SUCCESS
+
+
+def _product(arguments: argparse.Namespace, team: Team) -> None:
+    helium = Helium.ranked(team)
+    space = helium.space(arguments.size)
+    timing = time_product(helium.model, space, team, arguments.repeats)
+    report = asdict(timing) | {"fraction_of_dgemm": timing.fraction_of_dgemm}
+    if team.size > 1 and not arguments.no_speedup:
+        if team.rank == 0:
+            report["speedup"] = time_product(helium.model, space, Team(), arguments.repeats).seconds / timing.seconds
+        team.rest()
+    if team.rank == 0:
+        print(json.dumps(report) if arguments.json else _product_summary(report))
+
+
+def _product_summary(report: Row) -> str:
+    lines = [
+        f"one exact product: {report['size']} functions, {report['entries']} entries, {report['ranks']} rank(s)",
+        f"  time          {report['seconds']:.2f} s (compute {report['compute_seconds']:.2f} s, imbalance "
+        f"{report['imbalance_seconds']:.2f} s, communication {report['communication_seconds']:.2f} s)",
+        f"  useful work   {report['useful_flops'] / 1e9:.1f} Gflop, "
+        f"{report['useful_flops'] / report['seconds'] / 1e9:.1f} Gflop/s",
+        f"  DGEMM         {report['dgemm_rate'] / 1e9:.1f} Gflop/s; the product has {report['fraction_of_dgemm']:.0%} of it",
+        f"  memory        {report['bytes_per_rank'] / 1e6:.0f} MB a rank",
+    ]
+    return "\n".join(
+        lines + [f"  speed-up      {report['speedup']:.2f} times one rank"] if "speedup" in report else lines
+    )
+
+
+Outcome = tuple[Row, Callable[[], Any] | None]
+
+
+def _scaling(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
+    counts = arguments.ranks or sorted({1, cores_per_rank(Team())})
+    modes = [arguments.mode] if arguments.mode else ["strong", "weak"]
+    rows = scaling.rows(modes, counts, arguments.size, arguments.repeats, launcher)
+    measured = _printed(scaling.HEADER, rows, scaling.line)
+    report = {"measured": measured} | scaling.projection(measured[0], arguments.bandwidth * 1e9)
+    print(*scaling.projection_lines(report), sep="\n")
+    return report, lambda: scaling.figure(report)
+
+
+def _peers(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
+    require("pyscf", "peers")
+    if unknown := set(arguments.systems or ()) - {system.name for system in peers.CASES}:
+        raise InputError(f"--systems: no basis-set limit is known for {', '.join(sorted(unknown))}")
+    cores = _cores(arguments)
+    measured = _printed(peers.HEADER, peers.rows(arguments.systems, arguments.largest, launcher, cores), peers.line)
+    print(*peers.verdicts(measured), sep="\n")
+    return {"cores": cores, "measured": measured}, lambda: peers.figure(measured)
+
+
+def _precision(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
+    cores = _cores(arguments)
+    rows = precision.rows(arguments.systems, arguments.finest, launcher, cores)
+    return {"cores": cores, "measured": _printed(precision.HEADER, rows, precision.line)}, None
+
+
+def _cores(arguments: argparse.Namespace) -> int:
+    return max(arguments.ranks or [cores_per_rank(Team())])
+
+
+def _printed(header: str, rows: Iterable[Row], line: Callable[[Row], str]) -> list[Row]:
+    print(header, flush=True)
+    table = []
+    for row in rows:
+        print(line(row), flush=True)
+        table.append(row)
+    return table
