@@ -13,7 +13,10 @@ CASES = {
     WATER: (1e-3, 1e-4),
     **{hydrogen_chain(count): (1e-4,) for count in (2, 4, 8)},
 }
-HEADER = f"{'system':<11}{'precision/Ha':>13}{'energy/Ha':>16}{'error/Ha':>10}{'estimate/Ha':>13}{'time/s':>9}{'memory/MB':>11}"
+HEADER = (
+    f"{'system':<11}{'precision/Ha':>13}{'energy/Ha':>16}{'error/Ha':>10}{'estimate/Ha':>13}"
+    f"{'time/s':>9}{'memory/MB':>11}"
+)
 
 
 def measure(system: System, precision: float, launcher: Launcher, ranks: int) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from wilson_hpc.parallel.partition import deal
 from wilson_hpc.parallel.team import Team
 
 COUNTED_RANKS = 2 ** np.arange(10)
-MODELLED_RANKS = 2 ** np.arange(14)
+MODELLED_RANKS = 2 ** np.arange(17)
 # A product costs about N^(8/3), so weak scaling raises N as this power of the ranks.
 WEAK_EXPONENT = 3 / 8
 LATENCY_SECONDS = 5e-6
@@ -55,11 +55,11 @@ def projection(first: Row, bandwidth: float) -> Row:
     """
     helium = Helium.ranked(Team())
     tasks = np.tile(SequentialSum(helium.space(first["size"])).flops, len(helium.model.pair_rule))
-    shares = np.array([_largest_share(tasks, ranks) for ranks in MODELLED_RANKS])
-    compute = first["compute_seconds"] * first["ranks"] * shares
+    shares = np.array([_largest_share(tasks, ranks) for ranks in MODELLED_RANKS.tolist()])
+    serial = first["compute_seconds"] * first["ranks"]
     transfer = 3 * 8 * first["entries"] / bandwidth * (1 - 1 / MODELLED_RANKS)
     communication = transfer + 3 * LATENCY_SECONDS * np.log2(MODELLED_RANKS)
-    beyond = MODELLED_RANKS[communication > compute]
+    beyond = MODELLED_RANKS[communication > serial / MODELLED_RANKS]
     return {
         "balance": {
             "ranks": COUNTED_RANKS.tolist(),
@@ -69,7 +69,7 @@ def projection(first: Row, bandwidth: float) -> Row:
             "note": "a model, not a measurement",
             "bandwidth": bandwidth,
             "ranks": MODELLED_RANKS.tolist(),
-            "compute_seconds": compute.tolist(),
+            "compute_seconds": (serial * shares).tolist(),
             "communication_seconds": communication.tolist(),
             "allreduce_takes_over_at": int(beyond[0]) if len(beyond) else None,
         },
@@ -81,7 +81,8 @@ def projection_lines(report: Row) -> Iterator[str]:
     pairs = zip(balance["ranks"], balance["busiest_over_mean"], strict=True)
     yield "counted flops, busiest rank over the mean: " + ", ".join(f"{ratio:.3f} on {ranks}" for ranks, ratio in pairs)
     limit = model["allreduce_takes_over_at"] or f"more than {MODELLED_RANKS[-1]}"
-    yield f"model, at {model['bandwidth'] / 1e9:g} GB/s: the allreduce takes longer than the arithmetic from {limit} ranks"
+    speed = f"{model['bandwidth'] / 1e9:g} GB/s"
+    yield f"model, at {speed}: from {limit} ranks the allreduce takes longer than a rank's even share of the arithmetic"
 
 
 def figure(report: Row) -> Any:

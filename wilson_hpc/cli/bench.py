@@ -84,7 +84,8 @@ def _product_summary(report: Row) -> str:
         f"{report['imbalance_seconds']:.2f} s, communication {report['communication_seconds']:.2f} s)",
         f"  useful work   {report['useful_flops'] / 1e9:.1f} Gflop, "
         f"{report['useful_flops'] / report['seconds'] / 1e9:.1f} Gflop/s",
-        f"  DGEMM         {report['dgemm_rate'] / 1e9:.1f} Gflop/s; the product has {report['fraction_of_dgemm']:.0%} of it",
+        f"  DGEMM         {report['dgemm_rate'] / 1e9:.1f} Gflop/s",
+        f"  of DGEMM      {report['fraction_of_dgemm']:.0%}",
         f"  memory        {report['bytes_per_rank'] / 1e6:.0f} MB a rank",
     ]
     return "\n".join(

@@ -88,7 +88,7 @@ class ContractedHartreeFock:
 
     def measures(self, previous: Measures | None) -> Measures:
         """Core orbitals live in the cusp functions, so the inner scale is that of the deepest valence orbital."""
-        bindings = -self.field.orbitals.energies
+        bindings = -self._levels
         return Measures(
             bindings.min(), min(bindings.max(), 1.5 * (1 + max(self._context.molecule.charge, 0)) ** 2), 0.0
         )
@@ -102,6 +102,11 @@ class ContractedHartreeFock:
         return {name: axis.to_tree() for name, axis in zip("xyz", self._axes, strict=True)} | {
             "field": self._field.to_tree()
         }
+
+    @property
+    def _levels(self) -> Array:
+        assert self.field.orbitals.energies is not None
+        return self.field.orbitals.energies
 
     def _use(self, model: Model, functions: Axes) -> None:
         self._model, self.functions = model, functions
@@ -123,7 +128,7 @@ class ContractedHartreeFock:
         cubes, residuals = _cubes(orbitals), self._residuals(axes, orbitals, tolerance)
 
         def enrich(axis: int) -> Change:
-            rest = other_kinetic(axes, np.minimum(orbitals.energies, -0.05), axis)
+            rest = other_kinetic(axes, np.minimum(self._levels, -0.05), axis)
             new = axes[axis].enriched(unfold(cubes, axis), rest, residuals[axis], SHIFT, ENRICHMENT * tolerance)
             return new, new.components(axes[axis].vectors)
 

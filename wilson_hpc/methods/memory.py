@@ -1,5 +1,6 @@
 """What a job will need, before it runs."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from wilson_hpc.methods.context import Context
 from wilson_hpc.methods.discretisation import given_axes, given_model
 from wilson_hpc.methods.footprint import Plan, Shape, contracted_bytes, pruned_bytes
 from wilson_hpc.methods.ladder import ASSUMED_RATIO, Measures, Stage, last_level
-from wilson_hpc.methods.pruned import initial_set
+from wilson_hpc.methods.pruned import initial_set, useful_classes
 from wilson_hpc.space.growth import level_size
 from wilson_hpc.space.sectors import Search
 
@@ -63,7 +64,9 @@ def _need(context: Context, plan: Plan, worst: bool) -> tuple[float, int]:
 
 def _initial_shape(plan: Plan, axes: tuple[Axis, ...], search: Search) -> Shape:
     space = plan.job.space
-    size = np.prod([float(len(axis)) for axis in axes]) if space.kind == "full" else level_size(axes, space.level or 0)
+    size = level_size(axes, space.level or 0)
+    if space.kind == "full":
+        size = _grid_size(axes) * plan.folding * len(useful_classes(plan.job, axes))
     if size > LISTED_SIZE:
         lengths = tuple(len(axis) for axis in axes)
         return Shape(int(size), lengths, lengths[0] * lengths[1], _entries(plan, size, 0.5))
@@ -72,7 +75,7 @@ def _initial_shape(plan: Plan, axes: tuple[Axis, ...], search: Search) -> Shape:
 
 def _modelled_shape(plan: Plan, axes: tuple[Axis, ...], size: float, worst: bool) -> Shape:
     """Grown sets are hyperbolic crosses, and favour even functions."""
-    size = min(size, np.prod([float(len(axis)) for axis in axes]))
+    size = min(size, _grid_size(axes))
     # Several nuclei, excited states and a lone electron's one parity class all spread the set along the axes.
     spread = len(plan.molecule.numbers) ** (1 / 3) * (
         1.5 if plan.molecule.electrons != 2 or plan.job.method == "hf" else 1
@@ -81,6 +84,10 @@ def _modelled_shape(plan: Plan, axes: tuple[Axis, ...], size: float, worst: bool
     lengths = tuple(min(len(axis), use * size ** (1 / 3)) for axis in axes)
     fibres = min(lengths[0] * lengths[1], size, use * size ** (2 / 3))
     return Shape(int(size), lengths, fibres, _entries(plan, size, 0.76 if worst else 0.6))
+
+
+def _grid_size(axes: tuple[Axis, ...]) -> float:
+    return float(math.prod(map(len, axes)))
 
 
 def _entries(plan: Plan, size: float, per_mirror: float) -> float:

@@ -14,6 +14,7 @@ from wilson_hpc.methods.pruned_fci import PrunedFullCI
 from wilson_hpc.methods.pruned_hartree_fock import PrunedHartreeFock
 from wilson_hpc.molecule import Molecule
 from wilson_hpc.space.growth import Record, edge_warnings, functions_of, level_set, starting_set
+from wilson_hpc.space.sectors import Search, parity_classes
 from wilson_hpc.space.triples import TripleSet
 
 FIRST_TOLERANCE = 1e-4
@@ -26,10 +27,18 @@ DEAR_SIZE = 400
 
 def initial_set(job: Job, molecule: Molecule, axes: tuple[Axis, ...]) -> TripleSet:
     if job.space.kind == "full":
-        return TripleSet.full(functions_of(axes))
+        return TripleSet.full(functions_of(axes), useful_classes(job, axes))
     if job.space.level is not None:
         return level_set(axes, job.space.level)
     return starting_set(axes, molecule.positions)
+
+
+def useful_classes(job: Job, axes: tuple[Axis, ...]) -> list[int]:
+    """One electron's states each lie within one parity class."""
+    mirrors = [axis.functions.mirrored for axis in axes]
+    if job.method == "hf" or job.molecule.electrons == 2:
+        return parity_classes(mirrors)
+    return [sector.parity_class for sector in Search(job.states, mirrors).initial_counts()]
 
 
 @dataclass

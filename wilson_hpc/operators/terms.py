@@ -119,6 +119,6 @@ def _lines(axes: Axes, positions: Array) -> tuple[int, list[list[int]]]:
     for along in range(3):
         lines = defaultdict(list)
         for atom in atoms:
-            lines[tuple(np.delete(positions[atom], along))].append(atom)
+            lines[tuple(np.delete(positions[atom], along))].append(int(atom))
         choices.append((along, list(lines.values())))
     return min(choices, key=lambda choice: len(choice[1]))

@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,8 @@ class GatheredVector:
         self._several_nodes = self._node.size < team.size
         self._window = MPI.Win.Allocate_shared(8 * size * (self._node.rank == 0), 8, comm=self._node.communicator)
         self._window.Lock_all()
-        whole = np.frombuffer(self._window.Shared_query(0)[0], dtype=float, count=size)
+        memory: Any = self._window.Shared_query(0)[0]
+        whole = np.frombuffer(memory, dtype=float, count=size)
         whole[-1] = 0.0
         return whole
 

@@ -89,7 +89,7 @@ def _problem(operator: Operator, multiply: Multiply, starts: Array, subspace: in
     partition, shell = operator.partition, _Shell(multiply)
     if partition.size > INDEX_LIMIT:
         raise InputError("the vector is too long for this PETSc: build it --with-64-bit-indices, or lower space.size")
-    communicator = partition.team.communicator or MPI.COMM_SELF
+    communicator: Any = partition.team.communicator or MPI.COMM_SELF
     sizes = (starts.shape[1], partition.size)
     with ExitStack() as objects:
         matrix = PETSc.Mat().createPython((sizes, sizes), shell, comm=communicator)

@@ -180,7 +180,7 @@ def _outside(basis: Array, vectors: Array) -> Array:
 
 def _left_singular(matrix: Array) -> tuple[Array, Array]:
     """Left singular vectors and values of a wide matrix, by way of its small triangular factor."""
-    directions, values, _ = np.linalg.svd(np.linalg.qr(matrix.T, mode="r").T, full_matrices=False)
+    directions, values, _ = np.linalg.svd(np.transpose(np.linalg.qr(matrix.T, mode="r")), full_matrices=False)
     return directions, values
 
 

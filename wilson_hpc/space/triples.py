@@ -1,5 +1,6 @@
 """A set of one-electron functions, each a product of three axis functions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,11 +41,11 @@ class TripleSet:
         return TripleSet(axes, triples[np.lexsort((*triples.T[::-1], classes_of(axes, triples)))])
 
     @staticmethod
-    def full(axes: Axes) -> "TripleSet":
+    def full(axes: Axes, classes: Iterable[int] = range(CLASS_COUNT)) -> "TripleSet":
         indices = [np.arange(len(axis), dtype=np.int32) for axis in axes]
         blocks = [
             np.stack(np.meshgrid(*(indices[d][block] for d, block in enumerate(_blocks(axes, c))), indexing="ij"), -1)
-            for c in range(CLASS_COUNT)
+            for c in sorted(classes)
         ]
         return TripleSet(axes, np.concatenate([block.reshape(-1, 3) for block in blocks]))
 
