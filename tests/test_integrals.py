@@ -129,8 +129,8 @@ def test_repulsion_is_the_erf_form(raw):
             axes.append([(p[0] * q[0], p[1] + q[1], (p[2] - q[2]) ** 2) for p, q in pairs])
         weights, exponents, squares = np.array(list(product(*axes))).T
         exact = np.sum(weights.prod(axis=0) * screened(exponents.sum(axis=0), squares.sum(axis=0), np.pi / 2))
-        assert abs(exact) > 1e-5
-        assert summed.sum() == pytest.approx(exact.real, abs=1e-8)
+        assert abs(exact) > 1e-6
+        assert summed.sum() == pytest.approx(exact.real, abs=1e-10)
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-10])

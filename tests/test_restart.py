@@ -31,9 +31,11 @@ def stop_after(checks):
     return lambda: next(counter) >= checks
 
 
-def interrupted(job, path, checks):
+def interrupted(job, path):
+    """Stopped within its third step."""
+    stop = stop_after(2)
     with pytest.raises(Interrupted):
-        run(job, output=path, restart=True, stop_requested=stop_after(checks))
+        run(job, output=path, stop_requested=lambda: Output(path).backup.exists() and stop())
     return path
 
 
@@ -60,7 +62,7 @@ def test_a_run_stopped_again_and_again_ends_at_the_same_energy(kind, uninterrupt
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_restart_on_other_ranks(kind, uninterrupted, tmp_path):
-    path = interrupted(KINDS[kind], tmp_path / "run.h5", 20)
+    path = interrupted(KINDS[kind], tmp_path / "run.h5")
     before = load(path).history
     process = wilson_hpc("run", written(KINDS[kind], tmp_path), "--output", path, "--restart", ranks=2)
     assert process.returncode == 0, process.stderr
@@ -144,7 +146,7 @@ sys.exit(main(["run", "job.toml"]))
 
 
 def test_a_full_disk_leaves_the_last_checkpoint(uninterrupted, tmp_path):
-    path = interrupted(KINDS["pruned"], tmp_path / "job.h5", 60)
+    path = interrupted(KINDS["pruned"], tmp_path / "job.h5")
     before = path.read_bytes()
     (tmp_path / "job.h5.partial").symlink_to("/dev/full")
     process = wilson_hpc("run", written(KINDS["pruned"], tmp_path), "--restart", ranks=2, cwd=tmp_path)
@@ -156,7 +158,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(uninterrupted, tmp_path):
 
 
 def test_a_truncated_checkpoint_falls_back_on_the_one_before(uninterrupted, tmp_path, capsys):
-    path = interrupted(KINDS["pruned"], tmp_path / "job.h5", 100)
+    path = interrupted(KINDS["pruned"], tmp_path / "job.h5")
     os.truncate(path, path.stat().st_size // 2)
     with pytest.raises(InputError, match="truncated"):
         load(path)

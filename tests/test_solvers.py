@@ -122,10 +122,8 @@ def test_fit_recovers_a_power_law_and_refuses_noise():
 
 
 def test_gausslets_reach_chemical_accuracy():
-    basis = {"family": "gausslet", "spacing": 0.045, "m_max": 4, "levels": 3}
-    assert (
-        -0.5 < run(make_job(HYDROGEN, basis=basis, space={"size": 1000}, solver={"tolerance": 1e-6})).energy < -0.4985
-    )
+    job = make_job(HYDROGEN, basis={"family": "gausslet"}, space={"size": 900}, solver={"tolerance": 1e-5})
+    assert -0.5 < run(job).energy < -0.499
 
 
 def test_more_states_than_functions_are_refused():

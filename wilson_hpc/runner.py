@@ -4,7 +4,6 @@ import platform
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import import_module
 from time import perf_counter
 
 from wilson_hpc.errors import Interrupted
@@ -113,5 +112,5 @@ class Runner:
 
 
 def _versions() -> dict[str, str]:
-    loaded = {name: import_module(name).__version__ for name in LIBRARIES if name in sys.modules}
+    loaded = {name: module.__version__ for name in LIBRARIES if (module := sys.modules.get(name))}
     return {"wilson_hpc": VERSION, "python": platform.python_version()} | loaded

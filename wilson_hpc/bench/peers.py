@@ -26,11 +26,11 @@ HEADER = f"{'system':<8}{'program':<20}{'setting':<18}{'error/Ha':>10}{'time/s':
 Row = dict[str, Any]
 
 
-def rows(names: Sequence[str] | None, largest: int, launcher: Launcher, cores: int) -> Iterator[Row]:
+def rows(names: Sequence[str] | None, largest: int, finest: float, launcher: Launcher, cores: int) -> Iterator[Row]:
     for system, (cardinal, precisions) in CASES.items():
         if names is None or system.name in names:
             yield from _gaussian_rows(system, range(min(BASES), min(cardinal, largest) + 1), cores)
-            for precision in precisions:
+            for precision in (own for own in precisions if own >= finest):
                 own = measure(system, precision, launcher, cores)
                 yield _row(system, "wilson_hpc", f"precision {precision:.0e}", own["energy"], own["seconds"])
 

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     launching.add_argument("--output", "-o", type=Path, metavar="FILE.json", help="a plot goes beside it")
     launching.add_argument("--systems", nargs="+", choices=sorted({own.name for own in precision.CASES}))
     launching.add_argument("--largest", type=int, choices=peers.BASES, default=6, help="peers: cardinal number")
-    launching.add_argument("--finest", type=float, default=0.0, metavar="HARTREE", help="precision: stop there")
+    launching.add_argument("--finest", type=float, default=0.0, metavar="HARTREE", help="skip tighter precisions")
 
 
 def execute(arguments: argparse.Namespace, team: Team) -> int:
@@ -88,9 +88,9 @@ def _product_summary(report: Row) -> str:
         f"  of DGEMM      {report['fraction_of_dgemm']:.0%}",
         f"  memory        {report['bytes_per_rank'] / 1e6:.0f} MB a rank",
     ]
-    return "\n".join(
-        lines + [f"  speed-up      {report['speedup']:.2f} times one rank"] if "speedup" in report else lines
-    )
+    if "speedup" in report:
+        lines.append(f"  speed-up      {report['speedup']:.2f} times one rank")
+    return "\n".join(lines)
 
 
 Outcome = tuple[Row, Callable[[], Any] | None]
@@ -111,7 +111,8 @@ def _peers(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
     if unknown := set(arguments.systems or ()) - {system.name for system in peers.CASES}:
         raise InputError(f"--systems: no basis-set limit is known for {', '.join(sorted(unknown))}")
     cores = _cores(arguments)
-    measured = _printed(peers.HEADER, peers.rows(arguments.systems, arguments.largest, launcher, cores), peers.line)
+    rows = peers.rows(arguments.systems, arguments.largest, arguments.finest, launcher, cores)
+    measured = _printed(peers.HEADER, rows, peers.line)
     print(*peers.verdicts(measured), sep="\n")
     return {"cores": cores, "measured": measured}, lambda: peers.figure(measured)
 

@@ -17,7 +17,7 @@ DEFAULT_NATURAL_ORBITALS = 10
 
 
 def write_fcidump(result: Result, path: str | PathLike[str], orbitals: int | None = None, state: int = 0) -> None:
-    """The Hamiltonian in a state's first `orbitals` natural or Hartree–Fock orbitals. By default ten, or the occupied."""
+    """The Hamiltonian in a state's first `orbitals` natural or Hartree–Fock orbitals; by default ten, or all."""
     own, molecule = result.state(state), result.job.molecule
     unpaired = own.unpaired
     fewest = (molecule.electrons + unpaired) // 2

@@ -50,7 +50,8 @@ class Context:
             cure = f'{smaller}, or use space.kind = "contracted"'
         return (
             f"needs about {need / 1e6:,.0f} MB of memory on each of {self.team.size} rank(s), and each may use "
-            f"{self.memory / 1e6:,.0f} MB. Give it more (resources.memory, Slurm's --mem, fewer ranks a node), or {cure}"
+            f"{self.memory / 1e6:,.0f} MB. Give it more (resources.memory, Slurm's --mem, fewer ranks a node), "
+            f"or {cure}"
         )
 
 

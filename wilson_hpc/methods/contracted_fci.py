@@ -111,12 +111,12 @@ class ContractedFullCI:
     def move(self, model: Model, functions: Axes, tolerance: float) -> None:
         """Carry the states over to another basis."""
         overlaps = [new.overlap_with(old) for new, old in zip(functions, self.functions, strict=True)]
-        for sector, own in self._states.items():
-            own = self._truncate(own, tolerance)
+
+        def carried(sector: Sector, own: States) -> States:
             empty = [state_axis(functions[axis], sector, axis) for axis in range(3)]
-            self._states[sector] = own.rebased(
-                self._context.team.map(lambda a: own.axes[a].carried_to(empty[a], overlaps[a]), 3)
-            )
+            return own.rebased(self._context.team.map(lambda a: own.axes[a].carried_to(empty[a], overlaps[a]), 3))
+
+        self._states = {sector: carried(sector, self._truncate(own, tolerance)) for sector, own in self._states.items()}
         self._use(model, functions, tolerance)
 
     def measures(self, previous: Measures | None) -> Measures:

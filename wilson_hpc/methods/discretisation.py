@@ -87,7 +87,8 @@ def automatic_model(
     """Rules for an energy tolerance, or for a relative one; `momenta` are the bands of the nuclear and the pair rule.
 
     A rule's error oscillates in log r, so it averages out over any spread of distances. What remains comes from
-    compact charges at one fixed distance, and is bounded by a fraction of the nuclear repulsion and of the cores' energy.
+    compact charges at one fixed distance, and is bounded by a fraction of the nuclear repulsion and of the
+    cores' energy.
     """
     reach = 2 * float(np.linalg.norm([extent(own.primitives) for own in axes]))
     repulsion = molecule.nuclear_repulsion

@@ -10,7 +10,7 @@ symmetry makes half of the z′ redundant.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement, pairwise, product
 
 import numpy as np
 
@@ -83,9 +83,7 @@ class SequentialSum:
         totals = np.cumsum(self.intermediate_sizes[run])
         count = int(np.ceil(totals[-1] / WORKSPACE))
         bounds = np.unique([0, *np.searchsorted(totals, totals[-1] * np.arange(1, count) / count), len(totals)])
-        return [
-            self._plan(run.start + start, run.start + stop) for start, stop in zip(bounds, bounds[1:], strict=False)
-        ]
+        return [self._plan(run.start + start, run.start + stop) for start, stop in pairwise(bounds)]
 
     def add(self, slab: Slab, terms: Sequence[Sequence[Array]], vector: Array, result: Array) -> None:
         """Add the slab's part of Σ X ⊗ Y ⊗ Z · vector to the result."""

@@ -1,4 +1,4 @@
-"""The state of an eigensolve. Solvers improve it in place, cycle by cycle, so a run can stop and resume at any cycle."""
+"""The state of an eigensolve. Solvers improve it in place, cycle by cycle, so a run can stop at any cycle."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class Eigenpairs:
 
 
 def shifted_kinetic(kinetic: Array, energy: Array | float) -> Array:
-    """D = diag(T) − E, kept positive. It is close to H − E on all but a few functions, which makes it a preconditioner."""
+    """D = diag(T) − E, kept positive. A preconditioner: it is close to H − E on all but a few functions."""
     return kinetic + np.maximum(np.abs(energy), SMALLEST_SHIFT)
 
 
