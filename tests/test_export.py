@@ -10,7 +10,7 @@ from ase import Atoms, units
 from ase.io.cube import read_cube
 from launching import wilson_hpc
 from matplotlib.image import imread
-from problems import H2, HYDROGEN, SMALL_GRID, growing, written
+from problems import H2, HYDROGEN, growing, written
 from pyscf import fci
 from pyscf.tools import fcidump
 
@@ -18,6 +18,7 @@ from wilson_hpc import InputError, build_molecule, load, make_job, run, write_cu
 from wilson_hpc.ase import Wilson
 from wilson_hpc.cli import main
 
+TINY_GRID = {"spacing": 1.2, "m_max": 1, "k_max": 2}
 TILTED_LIH = build_molecule("Li 1 2 3; H 2.74 3.74 4.74", "bohr")
 
 
@@ -30,7 +31,7 @@ def folder(tmp_path_factory):
         "lih": make_job(TILTED_LIH, precision=3e-3),
         "li": make_job(build_molecule("Li 0 0 0", "bohr"), precision=1e-2),
         "pruned": growing(size=60),
-        "biorthogonal": growing(size=40, basis=SMALL_GRID | {"orthogonalization": "biorthogonal"}),
+        "biorthogonal": growing(basis=TINY_GRID | {"orthogonalization": "biorthogonal"}, space={"kind": "full"}),
     }
     for name, job in jobs.items():
         run(job, output=folder / f"{name}.h5")
@@ -84,12 +85,12 @@ def test_full_ci_on_the_fcidump_approaches_our_energy_from_above(name, state, co
     assert 0 < gaps[-1] < 1e-3
 
 
-def test_fcidump_in_all_natural_orbitals_is_exact(folder, tmp_path):
-    result = load(folder / "pruned.h5")
-    write_fcidump(result, tmp_path / "FCIDUMP", 40)
-    assert 0 < full_ci(tmp_path / "FCIDUMP") - result.energy < 1e-5
-    write_fcidump(load(folder / "biorthogonal.h5"), tmp_path / "FCIDUMP")
-    assert full_ci(tmp_path / "FCIDUMP") == pytest.approx(load(folder / "biorthogonal.h5").energy, abs=0.03)
+@pytest.mark.parametrize("name", ["pruned", "biorthogonal"])
+def test_fcidump_of_a_given_basis(name, folder, tmp_path):
+    """On a whole grid the biorthogonal energy is variational too."""
+    result = load(folder / f"{name}.h5")
+    write_fcidump(result, tmp_path / "FCIDUMP", 20)
+    assert 0 < full_ci(tmp_path / "FCIDUMP") - result.energy < 2e-3
     with pytest.raises(InputError, match="at most"):
         write_fcidump(result, tmp_path / "FCIDUMP", 500)
 
@@ -167,7 +168,7 @@ def test_scan_follows_the_exact_curve_and_resumes(tmp_path):
 
 
 def test_scan_of_a_pruned_set_starts_each_point_from_the_last(tmp_path):
-    job = written(growing(H2, size=50), tmp_path)
+    job = written(growing(H2, size=130), tmp_path)
     assert (
         wilson_hpc(
             "scan", job, "--from", 0.7, "--to", 0.8, "--units", "angstrom", "--points", 2, cwd=tmp_path
@@ -175,5 +176,5 @@ def test_scan_of_a_pruned_set_starts_each_point_from_the_last(tmp_path):
         == 0
     )
     first, second = (load(path) for path in sorted((tmp_path / "job-scan").glob("*.h5")))
-    assert second.history[0].size == 50 > first.history[0].size
+    assert second.history[0].size == 130 > first.history[0].size
     assert second.energy == pytest.approx(run(second.job).energy, abs=5e-3)

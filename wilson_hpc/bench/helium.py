@@ -28,9 +28,13 @@ class Helium:
     ranking: Record
 
     @staticmethod
-    def ranked(team: Team) -> "Helium":
-        """A contracted run ranks the whole grid in seconds, where growth would take minutes."""
-        job = make_job(build_molecule("He 0 0 0", "bohr"), basis=PAPER_GRID, quadrature={"points": 13})
+    def ranked(team: Team, size: int) -> "Helium":
+        """A contracted run ranks the whole grid in seconds, where growth would take minutes.
+
+        It need only be accurate enough to rank the first `size` functions.
+        """
+        solver = {"tolerance": float(np.clip(10 / size**2, 1e-6, 1e-2))}
+        job = make_job(build_molecule("He 0 0 0", "bohr"), basis=PAPER_GRID, quadrature={"points": 13}, solver=solver)
         orbitals = run(job, comm=team.communicator).states[0].orbitals
         axes = given_axes(job.basis, job.molecule, (True,) * 3)
         grid = TripleSet.full(functions_of(axes))

@@ -53,7 +53,7 @@ def projection(first: Row, bandwidth: float) -> Row:
     The model: the busiest rank's share of the measured compute time, and a ring allgather and allreduce, which
     together move the vector three times at `bandwidth` bytes a second.
     """
-    helium = Helium.ranked(Team())
+    helium = Helium.ranked(Team(), first["size"])
     tasks = np.tile(SequentialSum(helium.space(first["size"])).flops, len(helium.model.pair_rule))
     shares = np.array([_largest_share(tasks, ranks) for ranks in MODELLED_RANKS.tolist()])
     serial = first["compute_seconds"] * first["ranks"]
@@ -112,4 +112,4 @@ def _rate(row: Row) -> float:
 
 def _largest_share(tasks: Array, ranks: int) -> float:
     totals = np.append(0.0, np.cumsum(tasks))
-    return float(np.diff(totals[deal(tasks, ranks)]).max() / totals[-1])
+    return float(np.diff(totals[deal(tasks, min(ranks, len(tasks)))]).max() / totals[-1])

@@ -65,7 +65,7 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
 
 
 def _product(arguments: argparse.Namespace, team: Team) -> None:
-    helium = Helium.ranked(team)
+    helium = Helium.ranked(team, arguments.size)
     space = helium.space(arguments.size)
     timing = time_product(helium.model, space, team, arguments.repeats)
     report = asdict(timing) | {"fraction_of_dgemm": timing.fraction_of_dgemm}

@@ -23,6 +23,8 @@ from wilson_hpc.space.sectors import parity_classes
 from wilson_hpc.space.triples import TripleSet
 
 ACCURACY = 1e-8
+# Any orthonormal orbitals give a valid Hamiltonian, so the virtual ones may be found with rough integrals.
+ROUGH = 1e-3
 MOST_ORBITALS = 120
 
 
@@ -38,31 +40,30 @@ class ActiveSpace:
 def active_space(result: Result, state: int, count: int) -> ActiveSpace:
     """In the `count` most occupied natural orbitals, or the lowest Hartree–Fock orbitals (α if unrestricted)."""
     orbitals = _on_orthonormal_axes(result.state(state).orbitals)
-    fock = _fock(result, orbitals.functions)
     chosen = orbitals.select(np.flatnonzero(orbitals.spins == 0))
     if result.job.method == "hf" and len(chosen) < count <= MOST_ORBITALS:
-        chosen = _with_virtuals(fock, orbitals, count, result.frame.mirrors)
+        chosen = _with_virtuals(_fock(result, orbitals.functions, ROUGH), orbitals, count, result.frame.mirrors)
     if count > len(chosen):
         most = MOST_ORBITALS if result.job.method == "hf" and count > MOST_ORBITALS else len(chosen)
         raise InputError(f"{count} orbitals are asked for, but this state can give at most {most}")
-    chosen = chosen.select(np.arange(count))
+    chosen, fock = chosen.select(np.arange(count)), _fock(result, orbitals.functions, ACCURACY)
     core = np.array([fock.apply_core(chosen, number) for number in range(count)]) @ chosen.coefficients.T
     return ActiveSpace(chosen.classes, core, _repulsion(fock.coulomb, chosen))
 
 
-def _fock(result: Result, functions: TripleSet) -> Fock:
-    model = _model(result, functions)
-    factors = [Samples.of(own).factorise(ACCURACY) for own in functions.axes]
-    coulomb = Coulomb(functions, factors, model.pair_rule, 1, Team(), ACCURACY / 100)
+def _fock(result: Result, functions: TripleSet, accuracy: float) -> Fock:
+    model = _model(result, functions, accuracy)
+    factors = [Samples.of(own).factorise(accuracy) for own in functions.axes]
+    coulomb = Coulomb(functions, factors, model.pair_rule, 1, Team(), accuracy / 100)
     return Fock(model.core_terms(functions.axes, Team()), coulomb, Team())
 
 
-def _model(result: Result, functions: TripleSet) -> Model:
+def _model(result: Result, functions: TripleSet, accuracy: float) -> Model:
     """A named rule is part of the Hamiltonian that the run solved, so it is kept."""
     job, molecule = result.job, result.frame.place(result.job.molecule)
     if job.quadrature.rule == "auto":
-        return whole_band_model(molecule, functions.axes, 10 * ACCURACY, job.quadrature.tolerance)
-    return given_model(job.quadrature, molecule, given_axes(job.basis, molecule, result.frame.mirrors), ACCURACY)
+        return whole_band_model(molecule, functions.axes, 10 * accuracy, job.quadrature.tolerance)
+    return given_model(job.quadrature, molecule, given_axes(job.basis, molecule, result.frame.mirrors), accuracy)
 
 
 def _repulsion(coulomb: Coulomb, orbitals: Orbitals) -> Array:
@@ -107,7 +108,7 @@ def _virtuals(fock: Fock, orbitals: Orbitals, parity_class: int, count: int) -> 
     with FrozenFock(fock, orbitals, parity_class) as operator:
         pairs = Eigenpairs.guess(operator.partition, operator.kinetic, wanted)
         pairs.vectors[: len(occupied)] = occupied
-        Eigensolver("block-davidson").solve(operator, pairs, 1e-5)
+        Eigensolver("block-davidson").solve(operator, pairs, ROUGH)
     virtual = np.sort(np.argsort(np.sum((pairs.vectors @ occupied.T) ** 2, axis=1))[: len(vectors)])
     vectors[:, members] = orthonormalise(operator.partition, pairs.vectors[virtual], occupied)
     return pairs.energies[virtual], vectors

@@ -202,9 +202,10 @@ class ContractedFullCI:
 
     def _solution(self, sector: Sector, number: int, tolerance: float) -> Solution:
         own = self._states[sector]
-        arrays, cube, energy = [axis.arrays() for axis in own.axes], own.cubes[number], own.energies[number]
+        cube, energy = own.cubes[number], own.energies[number]
         if sector.electrons == 2:
-            return contracted_solution(self.functions, sector, arrays, cube, energy, tolerance / 10)
+            return contracted_solution(self.functions, sector, own.axes, cube, energy, tolerance / 5)
+        arrays = [axis.arrays() for axis in own.axes]
         parities = (np.full(len(axis), axis_parity(sector.parity_class, index)) for index, axis in enumerate(arrays))
         axes = tuple(f.combine(a[..., 0], p) for f, a, p in zip(self.functions, arrays, parities, strict=True))
         return one_electron_solution(TripleSet.full(axes), sector, cube.ravel(), energy)

@@ -161,8 +161,7 @@ class ContractedHartreeFock:
         residuals = []
         for axis, functions in enumerate(self.functions):
             self._context.solver.before_product()
-            empty, matrix = orbital_axis(functions), axes[axis].arrays()[..., 0]
-            whole = replace(empty, vectors=tuple(np.eye(len(channel.kinetic)) for channel in empty.channels))
+            whole, matrix = orbital_axis(functions).whole(), axes[axis].arrays()[..., 0]
             changes = [(whole, matrix.T) if a == axis else (own, np.eye(len(own))) for a, own in enumerate(axes)]
             mixed, expanded = self._rebase(orbitals, changes)
             tests = np.diag((whole.kinetic + SHIFT) ** -0.5)

@@ -9,10 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wilson_hpc.axis.functions import Axis
 from wilson_hpc.job import Job
 from wilson_hpc.molecule import Molecule
+from wilson_hpc.operators.model import REMEMBERED_LENGTH
 from wilson_hpc.operators.sequential import WORKSPACE
 from wilson_hpc.space.configurations import Configurations
+from wilson_hpc.space.orbitals import NATURAL_AXIS_SIZE
 from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import TripleSet
 
@@ -20,7 +23,7 @@ NUMBER = 8
 # Python with NumPy, SciPy, h5py and MPI loaded and their buffers touched; and PETSc with SLEPc.
 INTERPRETER_BYTES, SLEPC_BYTES = 105e6, 35e6
 # The vectors that a solver holds: (always, per state of the sector being solved).
-SOLVER_VECTORS = {"krylov-schur": (20, 2), "arpack": (12, 2), "davidson": (45, 14), "block-davidson": (6, 42)}
+SOLVER_VECTORS = {"krylov-schur": (13, 2), "arpack": (6, 2), "davidson": (45, 14), "block-davidson": (6, 42)}
 # ARPACK's own vectors are whole, on the first rank.
 ARPACK_VECTORS = 20
 
@@ -69,7 +72,7 @@ class Shape:
 
     @staticmethod
     def of(functions: TripleSet, sectors: Sequence[Sector]) -> "Shape":
-        lengths = tuple(len(np.unique(index)) for index in functions.triples.T)
+        lengths = tuple(map(len, functions.used))
         fibres = len(np.unique(functions.triples[:, 0] * functions.shape[1] + functions.triples[:, 1]))
         entries = max((Configurations(functions, sector).size for sector in sectors), default=0)
         return Shape(len(functions), lengths, fibres, entries)
@@ -84,14 +87,14 @@ class Shape:
 def pruned_bytes(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) -> float:
     """nodes: of the quadrature. counts: the states in each sector."""
     squares = sum(length**2 for length in shape.lengths)
-    numbers = (12 + 2 * nodes * len(plan.molecule.numbers) / plan.ranks) * squares + 25 * shape.size
+    numbers = (12 + 2 * nodes * len(plan.molecule.numbers) / plan.ranks) * squares + 10 * shape.size
     if plan.job.space.size is not None:
         numbers += 150 * shape.size
     if plan.job.method == "hf":
-        points = [2.8 * length + 20 for length in shape.lengths]
+        points = [2.5 * length + 25 for length in shape.lengths]
         numbers += _field_numbers(plan, points, shape.size, nodes)
     elif plan.molecule.electrons == 1:
-        numbers += shape.entries * (12 + plan.solver_vectors(counts)) + 8 * plan.folding * np.prod(shape.lengths)
+        numbers += shape.entries * (5 + plan.solver_vectors(counts)) + plan.folding * np.prod(shape.lengths)
     else:
         numbers += _pair_numbers(plan, shape, nodes, counts)
     return plan.base + NUMBER * float(numbers)
@@ -113,7 +116,16 @@ def contracted_bytes(plan: Plan, lengths: Sequence[int], ranks: Sequence[float],
     if plan.job.method == "fci" and plan.molecule.electrons == 2:
         unfolded = np.where(plan.mirrors, 1, 2)
         numbers += np.sum(contracted * sizes**2 * (3.5 + unfolded * (0.7 * len(counts) + 4.5 / plan.ranks)))
+        # At the end, the natural orbitals need Ψ on products of six functions.
+        numbers = max(numbers, numbers / 3 + 2 * np.prod(np.minimum(contracted / 3, NATURAL_AXIS_SIZE) ** 2))
     return plan.base + NUMBER * float(numbers)
+
+
+def axes_bytes(plan: Plan, axes: Sequence[Axis], nodes: int) -> float:
+    """The whole axes behind a pruned set, and the one-electron integrals that are remembered on them."""
+    kets = [own.ket.size for own in {axis.functions for axis in axes}]
+    terms = (3 + nodes * len(plan.molecule.numbers)) / plan.ranks * (max(map(len, axes)) <= REMEMBERED_LENGTH)
+    return NUMBER * (7 * max(kets) + sum(kets) + terms * sum(len(axis) ** 2 for axis in axes))
 
 
 def _pair_numbers(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) -> float:
@@ -129,4 +141,4 @@ def _pair_numbers(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) -
 def _field_numbers(plan: Plan, points: Sequence[float], size: float, nodes: int) -> float:
     """Orbitals and their fields on the points, the kernels, and what DIIS remembers."""
     kernels = 3 * nodes / plan.ranks * sum(count**2 for count in points)
-    return (2 * plan.orbitals + 7) * plan.folding * float(np.prod(points)) + kernels + 45 * plan.orbitals * size
+    return (2 * plan.orbitals + 7) * plan.folding * float(np.prod(points)) + kernels + 28 * plan.orbitals * size

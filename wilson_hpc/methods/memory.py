@@ -10,7 +10,7 @@ from wilson_hpc.errors import InputError
 from wilson_hpc.job import Job
 from wilson_hpc.methods.context import Context
 from wilson_hpc.methods.discretisation import given_axes, given_model
-from wilson_hpc.methods.footprint import Plan, Shape, contracted_bytes, pruned_bytes
+from wilson_hpc.methods.footprint import Plan, Shape, axes_bytes, contracted_bytes, pruned_bytes
 from wilson_hpc.methods.ladder import ASSUMED_RATIO, Measures, Stage, last_level
 from wilson_hpc.methods.pruned import initial_set, useful_classes
 from wilson_hpc.space.growth import level_size
@@ -59,6 +59,7 @@ def _need(context: Context, plan: Plan, worst: bool) -> tuple[float, int]:
         # Sectors without a requested state are dropped while the set is small.
         counts = counts if worst else [max(1, sum(request.count for request in job.states) // len(counts))]
     need = max(pruned_bytes(plan, shape, len(model.pair_rule), counts) for shape in shapes)
+    need += axes_bytes(plan, axes, len(model.pair_rule))
     return need, _useful_ranks(plan, shapes[-1], len(model.pair_rule))
 
 

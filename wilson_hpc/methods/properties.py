@@ -6,20 +6,21 @@ import numpy as np
 from scipy import linalg
 
 from wilson_hpc.arrays import Array
+from wilson_hpc.axis.functions import Functions
 from wilson_hpc.methods.context import Solution
 from wilson_hpc.operators.pruned import dense_matrix
 from wilson_hpc.operators.terms import Terms, transform
 from wilson_hpc.space.configurations import Configurations
-from wilson_hpc.space.orbitals import Orbitals
+from wilson_hpc.space.contracted import ContractedAxis, kinetic_cube, orbital_axis
+from wilson_hpc.space.orbitals import NATURAL_AXIS_SIZE, NATURAL_SET_SIZE, Orbitals
 from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import CLASS_COUNT, Axes, TripleSet
 
 # How many natural orbitals a result keeps, and the occupation below which one is only noise.
 MOST_NATURAL_ORBITALS = 120
 SMALLEST_OCCUPATION = 1e-13
-# Per axis, and in all, how many one-electron functions the natural orbitals of a contracted state are expanded in.
-NATURAL_AXIS_SIZE = 15
-NATURAL_SET_SIZE = 1500
+# The energy scale, in hartree, of the norm in which they are chosen.
+SHIFT = 0.5
 
 SPIN_SQUARED = {"singlet": 0.0, "doublet": 0.75, "triplet": 2.0}
 
@@ -81,38 +82,50 @@ def pruned_solution(space: Configurations, vector: Array, energy: float) -> Solu
 
 
 def contracted_solution(
-    axes: Axes, sector: Sector, arrays: Sequence[Array], cube: Array, energy: float, cut: float
+    axes: Axes, sector: Sector, contracted: Sequence[ContractedAxis], cube: Array, energy: float, cut: float
 ) -> Solution:
-    """From χ as [χ, i, j] on each axis and C[a, b, c].
+    """From the χ of each axis and C[a, b, c].
 
-    The moments are exact. For the natural orbitals, each axis is cut to the eigenfunctions of its own one-electron
-    density above `cut`, so occupations are accurate to about that.
+    The moments are exact. For the natural orbitals, Ψ is projected in the energy norm (see kinetic_cube) onto a few
+    one-electron functions an axis, which leave out about `cut` hartree.
     """
     moments, natural_axes, small = np.array([2.0, 0, 0, 0, 0]), [], []
-    for axis, (functions, own) in enumerate(zip(axes, arrays, strict=True)):
+    for axis, (functions, own) in enumerate(zip(axes, (own.arrays() for own in contracted), strict=True)):
         others = [other for other in range(3) if other != axis]
         weighted = np.tensordot(np.tensordot(cube, cube, (others, others)), own, 1)
         density = 2 * np.tensordot(weighted, own, ([0, 2], [0, 2]))
         moments[1] += np.vdot(density, functions.kinetic)
         moments[2 + axis] = np.vdot(density, functions.position())
-        parts = [np.linalg.eigh(density[block, block]) for block in map(functions.block, range(2))]
-        values = np.concatenate([part[0] for part in parts])
-        kept = np.sort(np.argsort(-values)[: min(NATURAL_AXIS_SIZE, np.sum(values > cut))])
-        rotation = linalg.block_diag(*(part[1] for part in parts)).T[kept]
-        natural_axes.append(functions.combine(rotation, functions.parity[kept]))
+        natural = _natural_axis(functions, density, cut)
+        rotation = natural.arrays()[..., 0]
+        natural_axes.append(functions.combine(rotation, natural.symmetries))
         small.append((rotation @ own @ rotation.T).reshape(len(own), -1).T)
-    orbitals = _orbitals_of_pair_function(tuple(natural_axes), transform(small, cube))
-    return _solution(sector, energy, moments, orbitals)
+    pairs = transform(small, cube * (kinetic_cube(contracted) + 2 * SHIFT))
+    return _solution(sector, energy, moments, _orbitals_of_pair_function(tuple(natural_axes), pairs))
+
+
+def _natural_axis(functions: Functions, density: Array, cut: float) -> ContractedAxis:
+    """The combinations that carry most of an axis's density and kinetic energy."""
+    whole, root = orbital_axis(functions).whole(), np.sqrt(np.diag(functions.kinetic) + SHIFT)
+    values, vectors = np.linalg.eigh(density * np.outer(root, root))
+    core = vectors * np.sqrt(np.abs(values)) / root[:, None]
+    while len(natural := whole.truncated(core, SHIFT, cut)[0]) > NATURAL_AXIS_SIZE:
+        cut *= 1.5
+    return natural
 
 
 def _orbitals_of_pair_function(axes: Axes, pairs: Array) -> Orbitals:
-    """Natural orbitals of Ψ[(x₁, x₂), (y₁, y₂), (z₁, z₂)], among the most occupied products of axis functions."""
+    """Natural orbitals, from (T + 2 SHIFT) Ψ as [(x₁, x₂), (y₁, y₂), (z₁, z₂)], on the products that matter most."""
     shape = [len(functions) for functions in axes]
-    matrix = pairs.reshape(np.repeat(shape, 2)).transpose(0, 2, 4, 1, 3, 5).reshape(np.prod(shape), -1)
-    kept = np.argsort(-np.einsum("ij,ij->i", matrix, matrix))[:NATURAL_SET_SIZE]
+    x, y, z = (np.diag(functions.kinetic) for functions in axes)
+    kinetic = x[:, None, None] + y[:, None] + z + SHIFT
+    pairs = pairs.reshape(np.repeat(shape, 2)).transpose(0, 2, 4, 1, 3, 5)
+    for slab, own in zip(pairs, kinetic, strict=True):
+        slab /= np.add.outer(own, kinetic)
+    kept = np.argsort(-kinetic * np.einsum("abcijk,abcijk->abc", pairs, pairs), axis=None)[:NATURAL_SET_SIZE]
     functions = TripleSet.of(axes, np.column_stack(np.unravel_index(kept, shape)))
-    rows = np.ravel_multi_index(tuple(functions.triples.T), shape)
-    blocks = (matrix[rows[functions.members(own)]] for own in range(CLASS_COUNT))
+    members = (functions.triples[functions.members(own)] for own in range(CLASS_COUNT))
+    blocks = (pairs[tuple(own.T)].reshape(len(own), kinetic.size) for own in members)
     return _natural_orbitals(functions, [_leading(2 * block @ block.T, None) for block in blocks])
 
 

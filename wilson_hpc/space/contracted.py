@@ -82,6 +82,10 @@ class ContractedAxis:
             rows[:] = own @ channel.embedding
         return flat.reshape(-1, *self.shape)
 
+    def whole(self) -> "ContractedAxis":
+        """Without contraction."""
+        return replace(self, vectors=tuple(np.eye(len(channel.kinetic)) for channel in self.channels))
+
     def spanned_by(self, arrays: Array) -> "ContractedAxis":
         """The axis that spans what the arrays [array, flat index] have in each channel."""
         parts = (arrays @ channel.embedding.T for channel in self.channels)

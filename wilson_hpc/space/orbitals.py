@@ -6,6 +6,10 @@ from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.axis.functions import Functions
 from wilson_hpc.space.triples import TripleSet
 
+# Per axis, and in all, how many one-electron functions the natural orbitals of a contracted state are expanded in.
+NATURAL_AXIS_SIZE = 15
+NATURAL_SET_SIZE = 1500
+
 
 @dataclass(frozen=True, eq=False)
 class Orbitals:
