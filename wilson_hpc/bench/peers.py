@@ -60,8 +60,9 @@ def figure(table: Sequence[Row]) -> Any:
         method = _select(table, name, "PySCF")[0]["method"]
         title = f"{name}, {'full CI' if method == 'fci' else 'Hartree–Fock'}"
         panel.set(title=title, xlabel="wall time / s", ylabel="|error| / Ha")
-        panel.tick_params(which="minor", labelbottom=False, labelleft=False)
         panel.margins(0.2)
+    for unused in panels[len(names) :]:
+        unused.remove()
     panels[0].legend(fontsize=8)
     return picture
 

@@ -34,7 +34,9 @@ def convergence(result: Result, state: int) -> Any:
         right.semilogy(steps[1:], np.maximum(np.abs(np.diff(energies)), 1e-16), "o-", markersize=4)
         right.set(xlabel="step", ylabel="|change| / Ha")
         return figure
-    right.set(ylabel="energy above the limit / Ha", title=f"extrapolated {fit.limit} limit {fit.total_energy:.6f} Ha")
+    right.set(
+        ylabel="energy above the limit / Ha", title=f"limit of the {fit.limit}, extrapolated: {fit.total_energy:.5f} Ha"
+    )
     if fit.order is None:
         right.loglog(
             [step.seconds for step in result.history], np.abs(energies - fit.total_energy), "o-", label="sweeps"

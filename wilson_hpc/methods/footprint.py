@@ -91,7 +91,8 @@ def pruned_bytes(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) ->
     if plan.job.space.size is not None:
         numbers += 150 * shape.size
     if plan.job.method == "hf":
-        points = [2.5 * length + 25 for length in shape.lengths]
+        # The products of a whole lattice's functions overlap more than those of a few picked from it.
+        points = [(2.1 if plan.job.space.kind == "full" else 2.85) * length + 25 for length in shape.lengths]
         numbers += _field_numbers(plan, points, shape.size, nodes)
     elif plan.molecule.electrons == 1:
         numbers += shape.entries * (5 + plan.solver_vectors(counts)) + plan.folding * np.prod(shape.lengths)
@@ -140,5 +141,5 @@ def _pair_numbers(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) -
 
 def _field_numbers(plan: Plan, points: Sequence[float], size: float, nodes: int) -> float:
     """Orbitals and their fields on the points, the kernels, and what DIIS remembers."""
-    kernels = 3 * nodes / plan.ranks * sum(count**2 for count in points)
+    kernels = 1.5 * nodes / plan.ranks * sum(count**2 for count in points)
     return (2 * plan.orbitals + 7) * plan.folding * float(np.prod(points)) + kernels + 28 * plan.orbitals * size
