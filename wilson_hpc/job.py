@@ -88,3 +88,7 @@ class Job:
     solver: Solver = Solver()
     memory: float | None = None  # bytes allowed over all ranks; None: what the machine allows
     text: str = ""  # the job file as the user wrote it
+
+    @property
+    def hermitian(self) -> bool:
+        return self.basis.orthogonalization == "symmetric" and self.space.product_approximation is not True

@@ -9,8 +9,9 @@ from wilson_hpc.result import Extrapolation
 # The distances of E∞ below the lowest energy that are tried, in units of the energies' range.
 DEPTHS = np.geomspace(1e-3, 30, 2000)
 FEWEST_POINTS = 4
-# Small sets are not yet on the power law, so only sizes within this factor of the last one are fitted.
-SIZE_RANGE = 5.0
+# Small sets are not yet on the power law, so only sizes within this factor of the last one are fitted;
+# but a few large steps do not fix three parameters, so at least this many are taken if there are.
+SIZE_RANGE, FITTED_POINTS = 5.0, 12
 
 
 def fit_growth(sizes: Sequence[int], energies: Sequence[float]) -> Extrapolation | None:
@@ -19,7 +20,7 @@ def fit_growth(sizes: Sequence[int], energies: Sequence[float]) -> Extrapolation
     Steps that only swap functions at one size do not lie on the curve of the others, and are left out.
     """
     distinct, first = np.unique(sizes, return_index=True)
-    fitted = distinct * SIZE_RANGE >= sizes[-1]
+    fitted = (distinct * SIZE_RANGE >= sizes[-1]) | (np.arange(len(distinct)) >= len(distinct) - FITTED_POINTS)
     values, logarithms = np.array(energies)[first[fitted]], np.log(distinct[fitted])
     if len(values) < FEWEST_POINTS or values[0] - values[-1] < 1e-12:
         return None

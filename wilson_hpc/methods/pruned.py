@@ -188,7 +188,9 @@ class PrunedRun:
         progress.settled += len(functions) == progress.target or exhausted
         progress.previous = self.energies
         # The vectors only have to rank the functions, so an error well below the step's gain is small enough.
-        progress.tolerance = max(self._context.tolerance, min(progress.change / 20, FIRST_TOLERANCE))
+        # Without symmetry the energy is wrong in first order, so equally good vectors come with a worse one.
+        slack = 1 if self._context.job.hermitian else 15
+        progress.tolerance = max(self._context.tolerance, slack * min(progress.change / 20, FIRST_TOLERANCE))
         # Energies fall about as 1/size, which tells how far they have yet to go.
         uncertainty = 4 * progress.change / (self._growth - 1) if self.size >= TRUSTED_SIZE else np.inf
         problem.move(functions, max(progress.change, 10 * progress.tolerance), uncertainty)
