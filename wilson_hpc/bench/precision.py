@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from wilson_hpc.bench.launcher import Launcher
-from wilson_hpc.bench.systems import HELIUM, HYDROGEN, LITHIUM_HYDRIDE, WATER, System, hydrogen_chain
+from wilson_hpc.bench.systems import HELIUM, HYDROGEN, LITHIUM_HYDRIDE, OTHER_LIMITS, WATER, System, hydrogen_chain
 
 CASES = {
     HELIUM: (1e-3, 1e-4, 1e-5, 1e-6),
     HYDROGEN: (1e-3, 1e-4, 1e-5, 1e-6),
     LITHIUM_HYDRIDE: (1e-3, 1e-4, 1e-5),
     WATER: (1e-3, 1e-4),
+    **{own: (1e-3, 1e-4) if own.name in ("Li", "Be") else (1e-3, 1e-4, 1e-5) for own in OTHER_LIMITS},
     **{hydrogen_chain(count): (1e-4,) for count in (2, 4, 8)},
 }
 HEADER = (
