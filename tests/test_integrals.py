@@ -166,6 +166,6 @@ def test_augmented_axis_is_orthonormal_and_holds_the_gaussians(cutoff):
     values, targets = axis.functions.values(X), np.exp(-np.outer(exponents, X**2))
     assert values @ values.T * STEP == pytest.approx(np.eye(len(axis)), abs=1e-5)
     assert np.sum((targets @ values.T * STEP) ** 2, axis=1) == pytest.approx(
-        np.sum(targets**2, axis=1) * STEP, rel=1e-6
+        np.sum(targets**2, axis=1) * STEP, rel=1e-6 if cutoff is None else 1e-5
     )
     assert len(axis) <= len(wilson_axis(SPACING, 7, 3, True)) + 6

@@ -12,6 +12,9 @@ from wilson_hpc.errors import InputError
 
 # A Gaussian with less than this squared norm outside the span so far adds only rounding error.
 INDEPENDENCE = 3e-9
+# As in the paper, broad STO Gaussians, with less than this outside the functions up to the cutoff, are left out.
+# They would come first in Gram–Schmidt, and spread what the tight ones add over more functions.
+COVERED = 1e-5
 
 
 def slater_exponents(name: str, number: int) -> Array:
@@ -56,6 +59,8 @@ def augment(axis: Axis, gaussians: Primitives, k_cutoff: int | None = None) -> A
         candidates = candidates @ overlap @ kets.T @ kets
         kept = np.flatnonzero(axis.labels[:, 1] <= k_cutoff)
         axis, kets = axis.select(kept), kets[kept]
+        tight = 1 - np.sum((candidates @ overlap @ kets.T) ** 2, axis=1) > COVERED
+        candidates, parity, centres = candidates[tight], parity[tight], centres[tight]
     kets, added = _gram_schmidt(kets, candidates, overlap)
     if k_cutoff is not None:
         primitives, kets = old.primitives, kets[:, : len(old.primitives)]

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from wilson_hpc.axis.quadrature import Rule
 from wilson_hpc.molecule import Molecule
 from wilson_hpc.operators.terms import Terms, one_electron_terms
@@ -30,7 +32,15 @@ class Model:
     def compact_core_terms(self, functions: TripleSet, team: Team) -> Terms:
         """The same on the axes of functions.compact()."""
         if max(functions.shape) > REMEMBERED_LENGTH:
-            return self.core_terms(functions.compact().axes, team)
+            return self._terms_in_use(functions, team)
         if (key := (functions.axes, team)) not in self._remembered:
             self._remembered[key] = self.core_terms(*key)
         return self._remembered[key].select(functions.used)
+
+    def _terms_in_use(self, functions: TripleSet, team: Team) -> Terms:
+        """Directions that have the same axis share its integrals, over what any of them uses."""
+        parts = list(zip(functions.axes, functions.used, strict=True))
+        wanted = {axis: np.unique(np.concatenate([used for own, used in parts if own is axis])) for axis, _ in parts}
+        selected = {axis: axis.select(indices) for axis, indices in wanted.items()}
+        terms = self.core_terms(tuple(selected[axis] for axis in functions.axes), team)
+        return terms.select([np.searchsorted(wanted[axis], used) for axis, used in parts])
