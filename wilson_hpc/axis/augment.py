@@ -59,7 +59,8 @@ def augment(axis: Axis, gaussians: Primitives, k_cutoff: int | None = None) -> A
         candidates = candidates @ overlap @ kets.T @ kets
         kept = np.flatnonzero(axis.labels[:, 1] <= k_cutoff)
         axis, kets = axis.select(kept), kets[kept]
-        tight = 1 - np.sum((candidates @ overlap @ kets.T) ** 2, axis=1) > COVERED
+        above = candidates - candidates @ overlap @ kets.T @ kets
+        tight = np.sum(above @ overlap * above, axis=1) > COVERED
         candidates, parity, centres = candidates[tight], parity[tight], centres[tight]
     kets, added = _gram_schmidt(kets, candidates, overlap)
     if k_cutoff is not None:

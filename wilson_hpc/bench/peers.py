@@ -19,7 +19,7 @@ CASES = {
     HELIUM: (6, (3e-3, 1e-3, 5e-4, 1e-4, 3e-5)),
     HYDROGEN: (5, (3e-3, 1e-3, 5e-4, 1e-4, 3e-5)),
     LITHIUM_HYDRIDE: (5, (1e-3, 1e-4, 1e-5)),
-    WATER: (6, (1e-2, 3e-3, 1e-3, 3e-4)),
+    WATER: (6, (3e-3, 1e-3, 3e-4, 1e-4)),
 }
 HEADER = f"{'system':<8}{'program':<20}{'setting':<18}{'error/Ha':>10}{'time/s':>9}"
 
