@@ -2,6 +2,8 @@
 PYTHON ?= python3
 RANKS ?= 2
 BIN := $(CURDIR)/.venv/bin
+# By file, so that each costly fixture is built once.
+PYTEST := "$(BIN)/pytest" --numprocesses 2 --dist loadfile
 export PATH := $(BIN):$(PATH)
 
 .PHONY: run install slepc test test-quick test-slurm lint paper clean
@@ -16,10 +18,10 @@ slepc: install
 	scripts/build-slepc.sh .venv
 
 test: .venv/installed-test slepc
-	"$(BIN)/pytest"
+	$(PYTEST)
 
 test-quick: .venv/installed-test
-	"$(BIN)/pytest" -m "not slepc and not slurm"
+	$(PYTEST) -m "not slepc and not slurm"
 
 test-slurm: .venv/installed-test
 	scripts/with-slurm.sh "$(BIN)/pytest" -m slurm

@@ -67,7 +67,7 @@ def _others(results: dict[str, Result]) -> Iterator[str]:
         yield _row(f"order in N, `{name}`", order, _order(results[name]))
     for rule, paper in zip(RULES, ("7", "about 50% more"), strict=True):
         good = (n for n in POINTS if abs(results[f"1s-{rule}-{n}"].energy - EXACT_1S) < CHEMICAL_ACCURACY)
-        yield _row(f"{rule.title()} points for 1 mHa in hydrogen 1s", paper, next(good, "not reached"))
+        yield _row(f"{rule.title()} points for 1 mHa, `hydrogen-quadrature`", paper, next(good, "not reached"))
     for name, paper in (("hydrogen-product", "shows only beyond 1 mHa"), ("hydrogen-large-grid", "insignificant")):
         yield _row(f"`{name}` − `hydrogen-1s`", paper, f"{results[name].energy - results['hydrogen-1s'].energy:.1e} Ha")
     yield _row("orthogonalised − DJJ functions", "about 1e-4", f"at most {np.abs(djj_difference()[1]).max():.1e}")
