@@ -7,7 +7,8 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.solvers.eigenpairs import Multiply
 
-SUBSPACE = 8
+# Convergence is tested only at a restart, so a short subspace wastes fewer products.
+SUBSPACE = 5
 
 
 def lowest(
