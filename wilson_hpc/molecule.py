@@ -29,6 +29,13 @@ class Molecule:
         return int(self.numbers.sum()) - self.charge
 
     @property
+    def orbital_counts(self) -> list[int]:
+        """Occupied orbitals per spin: one number for a restricted determinant, α and β for an unrestricted one."""
+        unpaired = (self.multiplicity or 1 + self.electrons % 2) - 1
+        paired = (self.electrons - unpaired) // 2
+        return [paired + unpaired, paired] if unpaired else [paired]
+
+    @property
     def nuclear_repulsion(self) -> float:
         """Σ_{A<B} Z_A Z_B / |R_A − R_B| in hartree."""
         first, second = np.triu_indices(len(self.numbers), 1)

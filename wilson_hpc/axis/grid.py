@@ -93,8 +93,7 @@ def extent(primitives: Primitives, decay: float = DECAY) -> float:
 
 def fine_grid(primitives: Primitives) -> Grid:
     """An even number of points, symmetric about the origin if the primitives are."""
-    # The lattice's own primitives come first and share one exponent; all others belong to cusps.
-    lattice = primitives.exponents == primitives.exponents[0]
+    lattice = primitives.on_lattice
     density = bandwidth(primitives)[lattice].max() / np.pi
     if lattice.all():
         # A long-range kernel joins one product's tail to the other's bulk, so this cut costs its first power.

@@ -51,6 +51,11 @@ class Primitives:
     def __add__(self, other: "Primitives") -> "Primitives":
         return Primitives(*(np.concatenate(pair) for pair in zip(self._fields(), other._fields(), strict=True)))
 
+    @property
+    def on_lattice(self) -> Array:
+        """[primitive]. The lattice's own come first and share one exponent; all others belong to cusps."""
+        return self.exponents == self.exponents[0]
+
     def _fields(self) -> tuple[Array, ...]:
         return self.centres, self.exponents, self.momenta, self.phases
 

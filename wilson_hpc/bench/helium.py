@@ -5,17 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wilson_hpc.api import make_job, run
-from wilson_hpc.arrays import Array
 from wilson_hpc.io.geometry import build_molecule
 from wilson_hpc.methods.discretisation import given_axes, given_model
+from wilson_hpc.methods.sampling import density_diagonal
 from wilson_hpc.operators.model import Model
-from wilson_hpc.operators.terms import transform
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.growth import Record, functions_of
-from wilson_hpc.space.orbitals import Orbitals
 from wilson_hpc.space.sectors import Sector
-from wilson_hpc.space.triples import CLASS_COUNT, Axes, TripleSet
+from wilson_hpc.space.triples import CLASS_COUNT, TripleSet
 
 PAPER_SIZE = 3325
 PAPER_GRID = {"spacing": 0.45 * np.pi**0.5, "m_max": 5, "k_max": 10}
@@ -38,18 +36,9 @@ class Helium:
         orbitals = run(job, comm=team.communicator).states[0].orbitals
         axes = given_axes(job.basis, job.molecule, (True,) * 3)
         grid = TripleSet.full(functions_of(axes))
-        ranking = Record(grid, _density(orbitals, grid.axes)[tuple(grid.triples.T)])
+        overlaps = [new.overlap_with(old) for new, old in zip(grid.axes, orbitals.functions.axes, strict=True)]
+        ranking = Record(grid, density_diagonal(orbitals, overlaps)[tuple(grid.triples.T)])
         return Helium(given_model(job.quadrature, job.molecule, axes, 0.0), ranking)
 
     def space(self, size: int) -> Configurations:
         return Configurations(self.ranking.most_important(size, range(CLASS_COUNT)).functions.compact(), GROUND_STATE)
-
-
-def _density(orbitals: Orbitals, axes: Axes) -> Array:
-    """The diagonal of the density on other axes, [x, y, z]."""
-    overlaps = [new.overlap_with(old) for new, old in zip(axes, orbitals.functions.axes, strict=True)]
-    density = np.zeros([len(own) for own in axes])
-    for number, (occupation, parity_class) in enumerate(zip(orbitals.occupations, orbitals.classes, strict=True)):
-        blocks = zip(overlaps, orbitals.functions.blocks(parity_class), strict=True)
-        density += occupation * transform([overlap[:, block] for overlap, block in blocks], orbitals.cube(number)) ** 2
-    return density

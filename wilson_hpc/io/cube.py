@@ -61,9 +61,9 @@ def _grid(orbitals: Orbitals, nuclei: Array, spacing: float | None) -> tuple[lis
     volume = float(np.prod(high - low))
     if spacing is None:
         spacing = float(f"{(volume / DEFAULT_POINTS) ** (1 / 3):.2g}")
-    if not (volume / MOST_POINTS) ** (1 / 3) <= spacing <= (high - low).min():
-        least = (volume / MOST_POINTS) ** (1 / 3)
-        raise InputError(f"the spacing must be between {least:.3g} and {(high - low).min():.3g} bohr for this state")
+    least, most = (volume / MOST_POINTS) ** (1 / 3), (high - low).min()
+    if not least <= spacing <= most:
+        raise InputError(f"the spacing must be between {least:.3g} and {most:.3g} bohr for this state")
     halves = np.ceil((high - low) / 2 / spacing)
     return [
         middle + spacing * np.arange(-n, n + 1) for middle, n in zip((low + high) / 2, halves, strict=True)

@@ -126,8 +126,8 @@ def _lattices(result: Result, state: int) -> tuple[Axis, ...]:
 
 
 def _wilson_part(functions: Functions) -> Axis:
-    """The lattice's primitives come first and have the exponent π/2Δ²; the others are cusp functions."""
+    """The lattice's primitives have the exponent π/2Δ²."""
     primitives = functions.primitives
-    lattice, spacing = primitives.exponents == primitives.exponents[0], np.sqrt(np.pi / 2 / primitives.exponents[0])
+    lattice, spacing = primitives.on_lattice, np.sqrt(np.pi / 2 / primitives.exponents[0])
     m_max, k_max = primitives.centres[lattice].max() / spacing, primitives.momenta[lattice].max() * spacing / np.pi
     return wilson_axis(spacing, round(m_max), round(k_max), mirrored=False)

@@ -40,7 +40,9 @@ class Context:
 
     def lack_of_memory(self, need: float) -> str:
         """The reason to stop before a step that needs these bytes per rank; empty if it fits."""
-        return f"this is the best result within the memory: the next step {self.shortage(need)}" * (need > self.memory)
+        if need <= self.memory:
+            return ""
+        return f"this is the best result within the memory: the next step {self.shortage(need)}"
 
     def shortage(self, need: float) -> str:
         job = self.job

@@ -44,8 +44,7 @@ class Plan:
 
     @property
     def orbitals(self) -> int:
-        unrestricted = (self.molecule.multiplicity or 1) > 1 or self.molecule.electrons % 2
-        return self.molecule.electrons // (1 if unrestricted else 2)
+        return sum(self.molecule.orbital_counts)
 
     @property
     def folding(self) -> float:

@@ -28,21 +28,14 @@ MOST_TRIALS = 6
 TRIAL_TOLERANCE = 1e-3
 
 
-def electron_counts(molecule: Molecule) -> list[int]:
-    """Orbitals per spin: one number for a restricted determinant, α and β for an unrestricted one."""
-    unpaired = (molecule.multiplicity or 1 + molecule.electrons % 2) - 1
-    paired = (molecule.electrons - unpaired) // 2
-    return [paired + unpaired, paired] if unpaired else [paired]
-
-
 def orbital_spins(molecule: Molecule) -> Array:
-    counts = electron_counts(molecule)
+    counts = molecule.orbital_counts
     return np.repeat(np.arange(len(counts)), counts)
 
 
 def first_field(context: Context, model: Model, functions: TripleSet, fock: Callable[[Orbitals], Fock]) -> Field:
     """An SCF never moves an orbital to another parity class, so close calls are settled by trying each."""
-    counts = electron_counts(context.molecule)
+    counts = context.molecule.orbital_counts
     levels, classes, vectors = _screened_orbitals(context, model, functions, counts[0])
     spins = orbital_spins(context.molecule)
     occupations = np.full(len(spins), 2.0 / len(counts))

@@ -125,7 +125,8 @@ class Stage:
 
     def lengths(self, molecule: Molecule, spacing: float | None) -> list[int]:
         """At most how many functions each axis has, without building it."""
-        parts = (self._primitives(molecule, axis, spacing or self.spacing(molecule)) for axis in range(3))
+        spacing = spacing or self.spacing(molecule)
+        parts = (self._primitives(molecule, axis, spacing) for axis in range(3))
         return [int(np.sum(limits + 0.5)) + 1 + len(gaussians) for limits, gaussians in parts]
 
     @property

@@ -18,17 +18,19 @@ SLAB_POINTS = 2**22
 
 def orbital_values(orbitals: Orbitals, points: Sequence[Array]) -> Iterator[Array]:
     """Each orbital as [x, y, z]."""
-    values = [functions.values(own).T for functions, own in zip(orbitals.functions.axes, points, strict=True)]
-    for number, parity_class in enumerate(orbitals.classes):
-        blocks = zip(values, orbitals.functions.blocks(parity_class), strict=True)
-        yield transform([own[:, block] for own, block in blocks], orbitals.cube(number))
+    return _transformed(orbitals, _axis_values(orbitals, points))
 
 
 def density(orbitals: Orbitals, points: Sequence[Array]) -> Array:
     """Σ n_i φ_i² as [x, y, z]."""
     occupied = orbitals.select(np.flatnonzero(orbitals.occupations > FAINT))
-    total = np.zeros([len(own) for own in points])
-    for occupation, values in zip(occupied.occupations, orbital_values(occupied, points), strict=True):
+    return density_diagonal(occupied, _axis_values(orbitals, points))
+
+
+def density_diagonal(orbitals: Orbitals, matrices: Sequence[Array]) -> Array:
+    """Σ n_i (X ⊗ Y ⊗ Z φ_i)² as [x, y, z], for matrices [point or other function, function]."""
+    total = np.zeros([len(own) for own in matrices])
+    for occupation, values in zip(orbitals.occupations, _transformed(orbitals, matrices), strict=True):
         total += occupation * values**2
     return total
 
@@ -59,6 +61,17 @@ def bounds(orbitals: Orbitals, axis: int, outside: float) -> tuple[float, float]
     totals = np.cumsum(np.sum(axis_density(orbitals, axis) @ values * values, axis=0))
     low, high = points[np.searchsorted(totals / totals[-1], [outside, 1 - outside])]
     return float(low), float(high)
+
+
+def _axis_values(orbitals: Orbitals, points: Sequence[Array]) -> list[Array]:
+    """For each axis, [point, function]."""
+    return [functions.values(own).T for functions, own in zip(orbitals.functions.axes, points, strict=True)]
+
+
+def _transformed(orbitals: Orbitals, matrices: Sequence[Array]) -> Iterator[Array]:
+    for number, parity_class in enumerate(orbitals.classes):
+        blocks = zip(matrices, orbitals.functions.blocks(parity_class), strict=True)
+        yield transform([own[:, block] for own, block in blocks], orbitals.cube(number))
 
 
 def _cell_rule(centres: Array, spacing: float, nuclei: Array) -> tuple[Array, Array]:
