@@ -31,7 +31,9 @@ def slurm(*words, cwd=None):
 def wait_for(condition, folder):
     deadline = time.monotonic() + 120
     while not condition():
-        assert time.monotonic() < deadline, [log.read_text() for log in folder.glob("slurm-*.out")]
+        if time.monotonic() > deadline:
+            logs = [log.read_text() for log in folder.glob("slurm-*.out")]
+            pytest.fail("\n".join([slurm("squeue", "--states=all", "--format=%i %T %r"), *logs]))
         time.sleep(0.1)
 
 
@@ -59,7 +61,6 @@ def test_signal_requeue_resume(submit, tmp_path):
     slurm("scancel", "--batch", "--signal=USR1", number)
     wait_for(shows("JobState=PENDING"), folder)
     checkpoint = load(folder / "out.h5")
-    slurm("scontrol", "update", f"JobId={number}", "StartTime=now")
     wait_for(shows("JobState=COMPLETED"), folder)
 
     result = load(folder / "out.h5")
