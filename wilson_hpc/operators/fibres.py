@@ -27,25 +27,28 @@ class Group:
     columns: Array
 
 
-def group_rows(patterns: Array, scale: float, power: int) -> list[Group]:
+def group_rows(patterns: Array, scale: float, power: int, extra_rows: float = 0.0) -> list[Group]:
     """Groups of the rows of a boolean matrix, at the least cost (padded cells / scale)^power + groups^power.
 
-    Few groups waste arithmetic on padding; many waste time on small matrix products.
+    Few groups waste arithmetic on padding; many waste time on small matrix products. Each group is charged
+    `extra_rows` more rows than it has, for copying its part of the factor.
     """
-    cheapest = min(_mergers(patterns), key=lambda stage: (stage[1] / scale) ** power + stage[2] ** power)[0]
+    stages = _mergers(patterns, extra_rows)
+    cheapest = min(stages, key=lambda stage: (stage[1] / scale) ** power + stage[2] ** power)[0]
     rows = [np.flatnonzero(cheapest == group) for group in np.unique(cheapest)]
     return [Group(own, np.flatnonzero(patterns[own].any(axis=0))) for own in rows]
 
 
-def _mergers(patterns: Array) -> Iterator[tuple[Array, float, int]]:
+def _mergers(patterns: Array, extra_rows: float) -> Iterator[tuple[Array, float, int]]:
     """Each row's group, the padded cells and the number of groups, as groups merge wherever that pads least."""
     unions, membership = np.unique(patterns, axis=0, return_inverse=True)
     unions, membership = unions.astype(float), membership.ravel()
-    sizes, lengths = np.bincount(membership), unions.sum(axis=1)
+    sizes, lengths = np.bincount(membership) + extra_rows, unions.sum(axis=1)
 
     def padding(groups: slice | int) -> Array:
         merged = lengths[groups, None] + lengths - unions[groups] @ unions.T
-        return sizes[groups, None] * (merged - lengths[groups, None]) + sizes * (merged - lengths)
+        grown = sizes[groups, None] * (merged - lengths[groups, None]) + sizes * (merged - lengths)
+        return grown - extra_rows * merged
 
     costs = padding(slice(None))
     np.fill_diagonal(costs, np.inf)
@@ -54,7 +57,7 @@ def _mergers(patterns: Array) -> Iterator[tuple[Array, float, int]]:
         kept, gone = divmod(int(np.argmin(costs)), len(costs))
         membership = np.where(membership == gone, kept, membership)
         unions[kept] = np.maximum(unions[kept], unions[gone])
-        sizes[kept], sizes[gone], lengths[kept] = sizes[kept] + sizes[gone], 0, unions[kept].sum()
+        sizes[kept], sizes[gone], lengths[kept] = sizes[kept] + sizes[gone] - extra_rows, 0, unions[kept].sum()
         costs[kept] = costs[:, kept] = np.where(sizes > 0, padding(kept), np.inf)
         costs[gone] = costs[:, gone] = costs[kept, kept] = np.inf
     yield membership, sizes @ lengths, 1
