@@ -51,7 +51,7 @@ def submit_ready_script(job, folder):
 def test_signal_requeue_resume(submit, tmp_path):
     folder = tmp_path / 'it\'s a "folder" $(false)'
     folder.mkdir()
-    job = growing(size=200)
+    job = growing(size=320)  # Several seconds of work are left when the signal comes.
     number = submit(written(job, folder, "two\nlines.toml"), folder)
 
     def shows(text):
