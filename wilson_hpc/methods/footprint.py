@@ -134,7 +134,10 @@ def _pair_numbers(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) -
     held = min(nodes, np.ceil(nodes / plan.ranks) + (plan.ranks > 2))
     tensors = held * np.sum(tuples**2) + 3 * tuples.max() ** 2
     rows = shape.fibres**2 * 0.55 ** sum(plan.mirrors[:2])
-    intermediates = 0 if plan.job.space.product_approximation else 1.3 * min(WORKSPACE, rows * tuples[2])
+    intermediates = 0.0
+    if not plan.job.space.product_approximation:
+        # A slab, one of its groups in the middle sum, and the padded input.
+        intermediates = 1.05 * min(WORKSPACE, rows * tuples[2]) + min(150, tuples[2] / 4) * rows + 3 * shape.entries
     return tensors + intermediates + 3 * rows + shape.entries * (16 + 4 / plan.ranks + plan.solver_vectors(counts))
 
 
