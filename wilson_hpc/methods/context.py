@@ -99,7 +99,8 @@ class Calculation(Protocol):
     def error_estimates(self) -> tuple[Array, Array] | None:
         """Each state's distance from the basis-set limit, and its extrapolated electronic energy."""
 
-    def warnings(self) -> list[str]: ...
+    def warnings(self) -> list[str]:
+        """Of a finished run, the reason for stopping short among them."""
 
     def to_tree(self) -> Tree:
         """Collective; the same on any number of ranks."""

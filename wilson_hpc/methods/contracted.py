@@ -25,7 +25,7 @@ RANK_GROWTH = 1.4
 class _Progress:
     """sweeps, change, tolerance: of the present basis. coarser: the energies of the stage before.
 
-    extra_stages: those beyond the plan. stopped: why the run gave up.
+    extra_stages: those beyond the plan.
     """
 
     sweeps: int = 0
@@ -34,7 +34,11 @@ class _Progress:
     coarser: Array | None = None
     coarser_level: float = np.inf
     extra_stages: int = 0
-    stopped: str = ""
+
+    @staticmethod
+    def from_tree(tree: Tree) -> "_Progress":
+        """A file may also say why its run stopped. That is decided afresh, since the memory may have changed."""
+        return _Progress(**{name: value for name, value in tree.items() if name != "stopped"})
 
 
 class ContractedRun:
@@ -43,7 +47,7 @@ class ContractedRun:
     def __init__(self, context: Context, tree: Tree | None = None) -> None:
         self._context, job = context, context.job
         method = ContractedFullCI if job.method == "fci" else ContractedHartreeFock
-        self._progress = _Progress(**tree["progress"] | {"stopped": ""}) if tree else _Progress()
+        self._progress = _Progress.from_tree(tree["progress"]) if tree else _Progress()
         self._stage: Stage | None = None
         self._measures = Measures(**tree["measures"]) if tree and tree.get("measures") else None
         if job.basis.automatic:
@@ -85,9 +89,7 @@ class ContractedRun:
 
     @property
     def finished(self) -> bool:
-        if not (self.converged or self._progress.stopped) and self._progress.sweeps:
-            self._progress.stopped = self._obstacle() or self._lack_of_memory()
-        return self.converged or bool(self._progress.stopped)
+        return self.converged or bool(self._progress.sweeps and self._reason_to_stop())
 
     def step(self) -> int:
         progress = self._progress
@@ -119,7 +121,7 @@ class ContractedRun:
         return safe, self.energies - likely
 
     def warnings(self) -> list[str]:
-        return [self._progress.stopped] if self._progress.stopped else []
+        return [] if self.converged else [self._reason_to_stop()]
 
     def to_tree(self) -> Tree:
         tree = {
@@ -165,8 +167,8 @@ class ContractedRun:
         assert self._stage is not None and self._measures is not None
         return self._stage.following(self._context.job, self._measures)
 
-    def _obstacle(self) -> str:
-        """Why the run cannot go on, if it cannot."""
+    def _reason_to_stop(self) -> str:
+        """Why the run cannot go on; empty if it can."""
         progress = self._progress
         if self._problem.error > progress.tolerance and progress.sweeps > 1:
             return "the solver did not converge: raise solver.max_iterations"
@@ -179,7 +181,7 @@ class ContractedRun:
             return "the outermost electron is not bound, so there is no basis-set limit to reach"
         if progress.extra_stages >= MOST_EXTRA_STAGES:
             return "the precision was not reached: the energy does not settle as the basis grows"
-        return ""
+        return self._lack_of_memory()
 
     def _lack_of_memory(self) -> str:
         """A stage is entered only if all of it fits, since only a finished one has an error estimate."""

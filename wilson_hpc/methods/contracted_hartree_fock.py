@@ -125,7 +125,7 @@ class ContractedHartreeFock:
 
     def _improve(self, tolerance: float) -> tuple[list[ContractedAxis], Field, Fock]:
         team, (axes, orbitals) = self._context.team, self._truncate(tolerance)
-        cubes, residuals = _cubes(orbitals), self._residuals(axes, orbitals, tolerance)
+        cubes, residuals = _weighted_cubes(orbitals), self._residuals(axes, orbitals, tolerance)
 
         def enrich(axis: int) -> Change:
             rest = other_kinetic(axes, np.minimum(self._levels, -0.05), axis)
@@ -133,7 +133,7 @@ class ContractedHartreeFock:
             return new, new.components(axes[axis].vectors)
 
         larger, enlarged = self._rebase(orbitals, team.map(enrich, 3))
-        cubes = _cubes(enlarged)
+        cubes = _weighted_cubes(enlarged)
         # A new function's amplitude is not known yet; the energy that is left to gain bounds it.
         weights = [
             _amplitudes(cubes, a) + np.diag(np.sqrt(30 * tolerance / (larger[a].kinetic + SHIFT))) for a in range(3)
@@ -144,7 +144,7 @@ class ContractedHartreeFock:
 
     def _truncate(self, tolerance: float) -> tuple[list[ContractedAxis], Orbitals]:
         """As in kinetic_cube, the orbitals are projected in the energy norm."""
-        old, cubes, budget = self.field.orbitals, _cubes(self.field.orbitals), TRUNCATION * tolerance
+        old, cubes, budget = self.field.orbitals, _weighted_cubes(self.field.orbitals), TRUNCATION * tolerance
         changes = self._context.team.map(lambda a: self._axes[a].truncated(unfold(cubes, a), SHIFT, budget), 3)
         weighted = replace(old, coefficients=old.coefficients * (old.functions.kinetic + SHIFT))
         axes, new = self._rebase(weighted, changes)
@@ -155,7 +155,7 @@ class ContractedHartreeFock:
 
         These only point the way, so they need just the square root of the energy's accuracy.
         """
-        cubes, accuracy = _cubes(orbitals), self._accuracy(np.sqrt(tolerance) * 0.03)
+        cubes, accuracy = _weighted_cubes(orbitals), self._accuracy(np.sqrt(tolerance) * 0.03)
         weights = [_amplitudes(cubes, axis) for axis in range(3)]
         factors = [self._sample(axes, a).factorise(accuracy, weights[a], weights[a]) for a in range(3)]
         residuals = []
@@ -167,7 +167,7 @@ class ContractedHartreeFock:
             tests = np.diag((whole.kinetic + SHIFT) ** -0.5)
             own = self._samples[axis].factorise(accuracy, tests, weights[axis] @ matrix)
             fock = self._fock(mixed, expanded.functions, [*factors[:axis], own, *factors[axis + 1 :]], accuracy)
-            products = _cubes(replace(expanded, coefficients=fock.apply(expanded)[0]))
+            products = _weighted_cubes(replace(expanded, coefficients=fock.apply(expanded)[0]))
             residuals.append((unfold(cubes, axis) @ unfold(products, axis).T)[..., None])
         return residuals
 
@@ -194,16 +194,20 @@ class ContractedHartreeFock:
         """The orbitals on new axes, each given with its matrix [new χ, χ]."""
         axes, matrices = zip(*changes, strict=True)
         functions = self._set(axes)
-        cubes = _cubes(orbitals) / np.sqrt(orbitals.occupations)[:, None, None, None]
-        coefficients = np.array([transform(matrices, cube)[tuple(functions.triples.T)] for cube in cubes])
+        coefficients = np.array([transform(matrices, cube)[tuple(functions.triples.T)] for cube in _cubes(orbitals)])
         return list(axes), replace(orbitals, functions=functions, coefficients=coefficients)
 
 
 def _cubes(orbitals: Orbitals) -> Array:
-    """√n_i times the coefficients, as [orbital, a, b, c]."""
+    """The coefficients as [orbital, a, b, c]."""
     cubes = np.zeros((len(orbitals), *orbitals.functions.shape))
-    cubes[:, *orbitals.functions.triples.T] = np.sqrt(orbitals.occupations)[:, None] * orbitals.coefficients
+    cubes[:, *orbitals.functions.triples.T] = orbitals.coefficients
     return cubes
+
+
+def _weighted_cubes(orbitals: Orbitals) -> Array:
+    """Times √n_i, so that their squares add up to the density."""
+    return np.sqrt(orbitals.occupations)[:, None, None, None] * _cubes(orbitals)
 
 
 def _amplitudes(cubes: Array, axis: int) -> Array:

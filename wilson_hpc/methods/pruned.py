@@ -63,15 +63,13 @@ class PrunedRun:
         job, self._context = context.job, context
         self._axes = given_axes(job.basis, context.molecule, context.frame.mirrors)
         model = given_model(job.quadrature, context.molecule, self._axes, context.tolerance)
-        self._nodes, self._stopped = len(model.pair_rule), ""
+        self._nodes = len(model.pair_rule)
         method = PrunedFullCI if job.method == "fci" else PrunedHartreeFock
         axes = functions_of(self._axes)
         if tree is None:
             self._problem = method(context, model, initial_set(job, context.molecule, self._axes))
-            self._record, self._progress = (
-                Record(TripleSet(axes, np.empty((0, 3), dtype=int)), np.empty(0)),
-                _Progress(),
-            )
+            self._record = Record(TripleSet(axes, np.empty((0, 3), dtype=int)), np.empty(0))
+            self._progress = _Progress()
         else:
             self._problem = method(context, model, TripleSet(axes, tree["triples"]), tree["states"])
             self._record = Record(TripleSet(axes, tree["tried"]), tree["tried_importance"])
@@ -101,13 +99,11 @@ class PrunedRun:
 
     @property
     def finished(self) -> bool:
-        if self._progress.solved and self._growing and not self._stopped:
-            self._stopped = self._lack_of_memory()
-        return self._progress.solved and (not self._growing or bool(self._stopped))
+        return self._progress.solved and (not self._growing or bool(self._lack_of_memory()))
 
     @property
     def converged(self) -> bool:
-        return self.finished and not self._stopped and self._problem.error <= self._context.tolerance
+        return self._progress.solved and not self._growing and self._problem.error <= self._context.tolerance
 
     def step(self) -> int:
         progress = self._progress
@@ -130,8 +126,8 @@ class PrunedRun:
         # A growing set presses on the edge if the neighbours missing there would have been taken.
         threshold = 30 * np.quantile(importance, 0.05) if target else 1e-4
         messages = edge_warnings(self._axes, self._problem.functions, importance, threshold)
-        if self._stopped:
-            messages.append(self._stopped)
+        if self._growing:
+            messages.append(self._lack_of_memory())
         elif self._problem.error > self._context.tolerance:
             messages.append("the solver did not converge: raise solver.max_iterations or solver.tolerance")
         elif self.size < target:
