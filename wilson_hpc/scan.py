@@ -14,7 +14,7 @@ from wilson_hpc.errors import InputError
 from wilson_hpc.io.figure import new_figure
 from wilson_hpc.io.geometry import build_molecule
 from wilson_hpc.io.job_file import job_to_table
-from wilson_hpc.io.result_file import load
+from wilson_hpc.io.result_file import load, load_outcome
 from wilson_hpc.job import Job
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.result import Result
@@ -57,10 +57,10 @@ class Scan:
         """Named by distance, so that a finer scan reuses the points of a coarser one."""
         return self.folder / f"{self.distances[point]:.6f}-{self.units}.h5"
 
-    def finished(self, point: int) -> Result | None:
+    def finished(self, point: int, read: Callable[[Path], Result] = load_outcome) -> Result | None:
         """The saved result of this very job. What else the file may be, `run` will say."""
         try:
-            result = load(self.path(point))
+            result = read(self.path(point))
         except InputError:
             return None
         return result if result.finished and job_to_table(result.job) == job_to_table(self.job_at(point)) else None
@@ -69,7 +69,7 @@ class Scan:
         saved = team.on_root(lambda: self.finished(point))
         if saved is not None and saved.converged:
             return saved
-        nearby = team.on_root(lambda: self.finished(point - 1) if point else None)
+        nearby = team.on_root(lambda: self.finished(point - 1, load) if point else None)
         options: dict[str, Any] = {"restart": True, "verbose": True, "stop_requested": stop_requested}
         return run(self.job_at(point), comm=team.communicator, output=self.path(point), start_from=nearby, **options)
 

@@ -43,7 +43,15 @@ def save(result: Result, path: Path, backup: Path | None = None) -> None:
 
 def load(path: str | PathLike[str]) -> Result:
     """Read a result or a checkpoint."""
-    tree = read_tree(Path(path))
+    return _checked(read_tree(Path(path)), path)
+
+
+def load_outcome(path: Path) -> Result:
+    """Without the calculation's vectors, which are most of the file: no run can start from this."""
+    return _checked(read_tree(path, skipped=["calculation"]), path)
+
+
+def _checked(tree: Tree, path: str | PathLike[str]) -> Result:
     if tree.get("format") != FORMAT_NAME:
         raise InputError(f"{path} is an HDF5 file, but not a wilson_hpc result")
     if tree["format_version"] > FORMAT_VERSION:

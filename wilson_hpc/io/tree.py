@@ -1,6 +1,7 @@
 """Nested dictionaries as HDF5 files, written atomically and with neither file locks nor a parallel HDF5."""
 
 import os
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,10 +38,11 @@ def write_tree(path: Path, tree: Tree, backup: Path | None = None) -> None:
         ) from error
 
 
-def read_tree(path: Path) -> Tree:
+def read_tree(path: Path, skipped: Collection[str] = ()) -> Tree:
+    """The top-level groups that are named in `skipped` come back empty."""
     try:
         with open(path, "rb") as stream, h5py.File(stream, "r") as file:
-            return _read_group(file)
+            return _read_group(file, skipped)
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except (OSError, KeyError, RuntimeError, ValueError) as error:
@@ -57,11 +59,11 @@ def _write_group(group: h5py.Group, tree: Tree) -> None:
             group.attrs[name] = value
 
 
-def _read_group(group: h5py.Group) -> Tree:
+def _read_group(group: h5py.Group, skipped: Collection[str] = ()) -> Tree:
     tree = {name: value.item() if isinstance(value, np.generic) else value for name, value in group.attrs.items()}
     for name, member in group.items():
         if isinstance(member, h5py.Group):
-            tree[name] = _read_group(member)
+            tree[name] = {} if name in skipped else _read_group(member)
         else:
             tree[name] = member.asstr()[()] if h5py.check_string_dtype(member.dtype) else member[()]
     return tree
