@@ -155,6 +155,20 @@ def test_bench_scaling_reports_measurements_counts_and_a_model(tmp_path):
     assert (tmp_path / "scaling.png").exists()
 
 
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (("submit", "job.toml", "--launcher", "srun '"), "No closing quotation"),
+        (("bench", "scaling", "--launcher", "srun '"), "No closing quotation"),
+        (("bench", "peers", "--systems", "Be"), "compares only He"),
+    ],
+)
+def test_a_wrong_option_gets_its_cause(words, cause, tmp_path):
+    process = wilson_hpc(*words, cwd=tmp_path)
+    assert process.returncode == 2 and cause in process.stderr
+    assert not list(tmp_path.iterdir())
+
+
 def test_bench_peers_finds_the_known_error_of_a_gaussian_basis(tmp_path):
     process = wilson_hpc("bench", "peers", "--systems", "He", "--largest", 5, "--finest", 1e-3, cwd=tmp_path)
     assert process.returncode == 0, process.stderr

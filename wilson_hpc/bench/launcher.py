@@ -20,14 +20,14 @@ from wilson_hpc.result import Result
 
 @dataclass(frozen=True)
 class Launcher:
-    """template: a command to which `-n RANKS` is added; None for the mpiexec of this environment."""
+    """command: its words, to which `-n RANKS` is added; None for the mpiexec of this environment."""
 
-    template: str | None = None
+    command: Sequence[str] | None = None
 
     def output(self, ranks: int, *words: str) -> Any:
         """What `wilson-hpc WORDS --json` prints."""
         own = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-        launcher = shlex.split(self.template) if self.template else [own]
+        launcher = self.command or [own]
         return json_output([*launcher, "-n", str(ranks), sys.executable, "-m", "wilson_hpc", *words, "--json"])
 
     def run(self, job: Job, ranks: int) -> Result:

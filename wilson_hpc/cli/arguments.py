@@ -1,6 +1,7 @@
 """Argument types and options that several subcommands have."""
 
 import argparse
+import shlex
 from pathlib import Path
 
 from wilson_hpc.errors import InputError
@@ -10,6 +11,13 @@ def positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
     return int(text)
+
+
+def command_words(text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{text!r}: {error}") from error
 
 
 def add_state(parser: argparse.ArgumentParser) -> None:

@@ -12,7 +12,7 @@ from wilson_hpc.bench.helium import PAPER_SIZE, Helium
 from wilson_hpc.bench.launcher import Launcher
 from wilson_hpc.bench.product import time_product
 from wilson_hpc.cli import SUCCESS
-from wilson_hpc.cli.arguments import positive
+from wilson_hpc.cli.arguments import command_words, positive
 from wilson_hpc.errors import InputError, require
 from wilson_hpc.io.figure import save_figure
 from wilson_hpc.io.text import make_folder, unused_name, write_text
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     helium.add_argument("--bandwidth", type=positive, default=10, metavar="GB/s", help="scaling: the model's network")
     launching = parser.add_argument_group("scaling, peers and precision")
     launching.add_argument("--ranks", type=positive, nargs="+", help="default: all cores; for scaling also 1")
-    launching.add_argument("--launcher", help='gets "-n RANKS" added (default: mpiexec)')
+    launching.add_argument("--launcher", type=command_words, help='gets "-n RANKS" added (default: mpiexec)')
     launching.add_argument("--output", "-o", type=Path, metavar="FILE.json", help="a plot goes beside it")
     launching.add_argument("--systems", nargs="+", choices=sorted({own.name for own in precision.CASES}))
     launching.add_argument("--largest", type=int, choices=peers.BASES, default=6, help="peers: cardinal number")
@@ -108,8 +108,9 @@ def _scaling(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
 
 def _peers(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
     require("pyscf", "peers")
-    if unknown := set(arguments.systems or ()) - {system.name for system in peers.CASES}:
-        raise InputError(f"--systems: no basis-set limit is known for {', '.join(sorted(unknown))}")
+    names = [system.name for system in peers.CASES]
+    if unknown := sorted(set(arguments.systems or ()) - set(names)):
+        raise InputError(f"--systems: peers compares only {', '.join(names)}, not {', '.join(unknown)}")
     cores = _cores(arguments)
     rows = peers.rows(arguments.systems, arguments.largest, arguments.finest, launcher, cores)
     measured = _printed(peers.HEADER, rows, peers.line)

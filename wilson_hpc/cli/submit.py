@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import shlex
 import shutil
 import subprocess
 import sys
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from wilson_hpc import InputError, read_job
 from wilson_hpc.cli import SUCCESS
-from wilson_hpc.cli.arguments import positive
+from wilson_hpc.cli.arguments import command_words, positive
 from wilson_hpc.io.slurm_script import batch_script
 from wilson_hpc.io.text import unused_name, write_text
 from wilson_hpc.methods import estimate_job
@@ -31,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--partition")
     parser.add_argument("--account")
     parser.add_argument("--name", help="the job's name in the queue (default: that of the job file)")
-    parser.add_argument("--launcher", help="default: srun, with the --mpi that the MPI in use needs")
+    parser.add_argument(
+        "--launcher", type=command_words, help="default: srun, with the --mpi that the MPI in use needs"
+    )
     parser.add_argument("--output", "-o", type=Path, metavar="FILE.h5", help="continued if it exists")
     parser.add_argument("--dry-run", action="store_true", help="print the script, and neither write nor submit it")
 
@@ -79,7 +80,4 @@ def _launcher(arguments: argparse.Namespace) -> list[str]:
     if arguments.launcher is None:
         # Some versions of srun do not inherit this option from sbatch.
         return [*slurm_launcher(), f"--cpus-per-task={arguments.cpus_per_task}"]
-    try:
-        return shlex.split(arguments.launcher)
-    except ValueError as error:
-        raise InputError(f"--launcher {arguments.launcher!r}: {error}") from error
+    return arguments.launcher
