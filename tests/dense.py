@@ -9,10 +9,10 @@ import numpy as np
 
 from wilson_hpc.axis.quadrature import Rule
 from wilson_hpc.axis.wilson import wilson_axis
-from wilson_hpc.molecule import Molecule
 from wilson_hpc.operators.model import Model
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.triples import TripleSet
+from wilson_hpc.system.molecule import Molecule
 
 STEP = 0.04
 POINTS = STEP * np.arange(-256, 256)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from wilson_hpc import build_molecule, make_job
-from wilson_hpc.io.job_file import job_to_toml
+from wilson_hpc.job.file import job_to_toml
 
 ROOT = Path(__file__).parent.parent
 HELIUM = build_molecule("He 0 0 0", "bohr")

@@ -8,15 +8,15 @@ from wilson_hpc.version import VERSION as __version__
 if TYPE_CHECKING:
     from wilson_hpc.api import make_job, run
     from wilson_hpc.errors import InputError, Interrupted, StorageError
-    from wilson_hpc.io.cube import write_cube
-    from wilson_hpc.io.fcidump import write_fcidump
-    from wilson_hpc.io.geometry import build_molecule, read_xyz
-    from wilson_hpc.io.job_file import read_job
-    from wilson_hpc.io.qcschema import write_qcschema
-    from wilson_hpc.io.result_file import load
+    from wilson_hpc.exports.cube import write_cube
+    from wilson_hpc.exports.fcidump import write_fcidump
+    from wilson_hpc.exports.qcschema import write_qcschema
     from wilson_hpc.job import Job
-    from wilson_hpc.molecule import Molecule
+    from wilson_hpc.job.file import read_job
     from wilson_hpc.result import Result, State
+    from wilson_hpc.storage.result_file import load
+    from wilson_hpc.system.geometry import build_molecule, read_xyz
+    from wilson_hpc.system.molecule import Molecule
 
 __all__ = [
     "InputError",
@@ -38,8 +38,8 @@ __all__ = [
     "write_qcschema",
 ]
 _HOMES = (
-    *("errors", "molecule", "job", "io.geometry", "io.job_file", "result", "io.result_file", "api"),
-    *("io.cube", "io.fcidump", "io.qcschema"),
+    *("errors", "system.molecule", "system.geometry", "job", "job.file", "result", "storage.result_file", "api"),
+    *("exports.cube", "exports.fcidump", "exports.qcschema"),
 )
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from wilson_hpc.errors import InputError
-from wilson_hpc.io.checkpoint import Output
-from wilson_hpc.io.job_file import job_from_table
 from wilson_hpc.job import Job
-from wilson_hpc.molecule import Molecule
+from wilson_hpc.job.file import job_from_table
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.result import Result
 from wilson_hpc.runner import Runner
+from wilson_hpc.storage.checkpoint import Output
+from wilson_hpc.system.molecule import Molecule
 
 
 def make_job(

@@ -5,10 +5,10 @@ from typing import Any
 
 from wilson_hpc.arrays import Tree
 from wilson_hpc.errors import InputError
-from wilson_hpc.frame import Frame
 from wilson_hpc.job import Job
 from wilson_hpc.space.orbitals import Orbitals
 from wilson_hpc.space.sectors import SPIN_NAMES
+from wilson_hpc.system.frame import Frame
 
 
 @dataclass(frozen=True)

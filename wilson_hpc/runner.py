@@ -6,16 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
+from wilson_hpc.analysis.summary import summarise
 from wilson_hpc.errors import Interrupted
-from wilson_hpc.io import report
-from wilson_hpc.io.checkpoint import Output
+from wilson_hpc.exports import report
 from wilson_hpc.job import Job
 from wilson_hpc.methods import make_context, start_calculation
-from wilson_hpc.methods.summary import summarise
 from wilson_hpc.parallel.resources import cores_per_rank, memory_per_rank, peak_memory
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.parallel.threads import blas_threads
 from wilson_hpc.result import Result, Step
+from wilson_hpc.storage.checkpoint import Output
 from wilson_hpc.version import VERSION
 
 LIBRARIES = ("numpy", "scipy", "h5py", "mpi4py", "petsc4py", "slepc4py")

@@ -11,13 +11,13 @@ import numpy as np
 
 from wilson_hpc.api import run
 from wilson_hpc.errors import InputError
-from wilson_hpc.io.figure import new_figure
-from wilson_hpc.io.geometry import build_molecule
-from wilson_hpc.io.job_file import job_to_table
-from wilson_hpc.io.result_file import load, load_outcome
+from wilson_hpc.exports.figure import new_figure
 from wilson_hpc.job import Job
+from wilson_hpc.job.file import job_to_table
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.result import Result
+from wilson_hpc.storage.result_file import load, load_outcome
+from wilson_hpc.system.geometry import build_molecule
 
 
 @dataclass(frozen=True)

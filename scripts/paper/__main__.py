@@ -8,7 +8,7 @@ from figures import all_figures
 from runs import all_jobs, result_of
 from tables import all_tables
 
-from wilson_hpc.io.figure import save_figure
+from wilson_hpc.exports.figure import save_figure
 
 ROOT = Path(__file__).parents[2]
 BEGIN, END = "<!-- make paper: begin -->", "<!-- make paper: end -->"

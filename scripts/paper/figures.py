@@ -8,7 +8,7 @@ from runs import POINTS, RULES
 from wilson_hpc import Result
 from wilson_hpc.axis.daubechies import djj_values
 from wilson_hpc.axis.wilson import wilson_axis
-from wilson_hpc.io.figure import new_figure
+from wilson_hpc.exports.figure import new_figure
 
 EXACT_1S, EXACT_2 = -0.5, -0.125
 # Title → curves as (job, state, exact total energy, label).

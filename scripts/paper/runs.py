@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from wilson_hpc import Result, load, read_job
-from wilson_hpc.io.job_file import job_to_table, job_to_toml
 from wilson_hpc.job import Job, Quadrature
+from wilson_hpc.job.file import job_to_table, job_to_toml
 
 JOBS = Path(__file__).parents[2] / "jobs" / "paper"
 RULES = ("gauss-jacobi", "gauss-legendre")

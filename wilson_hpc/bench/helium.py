@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wilson_hpc.analysis.sampling import density_diagonal
 from wilson_hpc.api import make_job, run
-from wilson_hpc.io.geometry import build_molecule
-from wilson_hpc.methods.discretisation import given_axes, given_model
-from wilson_hpc.methods.sampling import density_diagonal
 from wilson_hpc.operators.model import Model
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.precision.discretisation import given_axes, given_model
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.growth import Record, functions_of
 from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import CLASS_COUNT, TripleSet
+from wilson_hpc.system.geometry import build_molecule
 
 PAPER_SIZE = 3325
 PAPER_GRID = {"spacing": 0.45 * np.pi**0.5, "m_max": 5, "k_max": 10}

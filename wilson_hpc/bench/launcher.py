@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from wilson_hpc.errors import InputError
-from wilson_hpc.io.job_file import job_to_toml
-from wilson_hpc.io.result_file import load
 from wilson_hpc.job import Job
+from wilson_hpc.job.file import job_to_toml
 from wilson_hpc.result import Result
+from wilson_hpc.storage.result_file import load
 
 
 @dataclass(frozen=True)

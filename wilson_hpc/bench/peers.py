@@ -11,7 +11,7 @@ import numpy as np
 from wilson_hpc.bench.launcher import Launcher, json_output
 from wilson_hpc.bench.precision import measure
 from wilson_hpc.bench.systems import HELIUM, HYDROGEN, LITHIUM_HYDRIDE, WATER, System
-from wilson_hpc.io.figure import new_figure
+from wilson_hpc.exports.figure import new_figure
 
 BASES = {4: "cc-pVQZ", 5: "cc-pV5Z", 6: "cc-pV6Z"}
 # The largest cardinal number, and our precisions.

@@ -8,7 +8,7 @@ import numpy as np
 from wilson_hpc.arrays import Array
 from wilson_hpc.bench.helium import Helium
 from wilson_hpc.bench.launcher import Launcher
-from wilson_hpc.io.figure import new_figure
+from wilson_hpc.exports.figure import new_figure
 from wilson_hpc.operators.sequential import SequentialSum
 from wilson_hpc.parallel.partition import deal
 from wilson_hpc.parallel.team import Team

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wilson_hpc.api import make_job
-from wilson_hpc.io.geometry import build_molecule
 from wilson_hpc.job import Job
+from wilson_hpc.system.geometry import build_molecule
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from wilson_hpc.bench.product import time_product
 from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import command_words, positive
 from wilson_hpc.errors import InputError, require
-from wilson_hpc.io.figure import save_figure
-from wilson_hpc.io.text import make_folder, unused_name, write_text
+from wilson_hpc.exports.figure import save_figure
 from wilson_hpc.parallel.resources import cores_per_rank
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.text import make_folder, unused_name, write_text
 
 Row = dict[str, Any]
 

@@ -12,13 +12,13 @@ from threadpoolctl import threadpool_info
 from wilson_hpc import build_molecule, make_job, run
 from wilson_hpc.bench.product import dgemm_rate
 from wilson_hpc.cli import FAILURE, SUCCESS
-from wilson_hpc.io.tree import read_tree, write_tree
 from wilson_hpc.parallel.launch import mpi_vendor, slurm_launcher
 from wilson_hpc.parallel.partition import Partition
 from wilson_hpc.parallel.resources import cores_per_rank, memory_per_rank
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.parallel.threads import blas_threads
 from wilson_hpc.solvers import has_slepc
+from wilson_hpc.storage.tree import read_tree, write_tree
 
 # Whether it works (None: it is optional and absent), and what it is.
 Finding = tuple[bool | None, str]

@@ -6,8 +6,8 @@ from pathlib import Path
 from wilson_hpc import load
 from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import add_new_file, add_state, new_file
-from wilson_hpc.io import plots
-from wilson_hpc.io.figure import save_figure
+from wilson_hpc.exports import plots
+from wilson_hpc.exports.figure import save_figure
 from wilson_hpc.parallel.team import Team
 
 KINDS = {

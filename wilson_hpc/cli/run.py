@@ -9,9 +9,9 @@ from pathlib import Path
 from wilson_hpc import Interrupted, read_job, run
 from wilson_hpc.cli import NOT_CONVERGED, STOPPED, SUCCESS
 from wilson_hpc.cli.signals import StopRequest
-from wilson_hpc.io import report
-from wilson_hpc.io.text import unused_name
+from wilson_hpc.exports import report
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.text import unused_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,11 +10,11 @@ from wilson_hpc import InputError, Interrupted, read_job
 from wilson_hpc.cli import NOT_CONVERGED, STOPPED, SUCCESS
 from wilson_hpc.cli.arguments import positive
 from wilson_hpc.cli.signals import StopRequest
-from wilson_hpc.io.figure import save_figure
-from wilson_hpc.io.geometry import BOHR_IN_UNITS, length_unit
-from wilson_hpc.io.text import make_folder, write_text
+from wilson_hpc.exports.figure import save_figure
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.scan import Scan, curve_csv, curve_figure
+from wilson_hpc.system.geometry import BOHR_IN_UNITS, length_unit
+from wilson_hpc.text import make_folder, write_text
 
 MOST_POINTS = 10_000
 

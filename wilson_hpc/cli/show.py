@@ -6,8 +6,8 @@ from pathlib import Path
 
 from wilson_hpc import load
 from wilson_hpc.cli import SUCCESS
-from wilson_hpc.io import report
-from wilson_hpc.io.job_file import job_to_toml
+from wilson_hpc.exports import report
+from wilson_hpc.job.file import job_to_toml
 from wilson_hpc.parallel.team import Team
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from wilson_hpc import InputError, read_job
 from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import command_words, positive
-from wilson_hpc.io.slurm_script import batch_script
-from wilson_hpc.io.text import unused_name, write_text
+from wilson_hpc.cli.slurm_script import batch_script
 from wilson_hpc.methods import estimate_job
 from wilson_hpc.parallel.launch import slurm_launcher
 from wilson_hpc.parallel.resources import MEBIBYTE
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.text import unused_name, write_text
 
 # Slurm kills a job that exceeds its memory, so it gets more than the estimate.
 MEMORY_MARGIN = 1.3

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wilson_hpc.axis.quadrature import Rule
-from wilson_hpc.molecule import Molecule
 from wilson_hpc.operators.terms import Terms, one_electron_terms
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.triples import Axes, TripleSet
+from wilson_hpc.system.molecule import Molecule
 
 # Up to this length, the integrals of a whole axis are worth keeping from one growth step to the next.
 REMEMBERED_LENGTH = 300

@@ -7,7 +7,10 @@ import numpy as np
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.axis.functions import Axis
+from wilson_hpc.job import Job
+from wilson_hpc.space.sectors import Search, parity_classes
 from wilson_hpc.space.triples import Axes, TripleSet
+from wilson_hpc.system.molecule import Molecule
 
 # A step that has never been taken is expected to multiply the importance by this.
 UNKNOWN_RATIO = 0.3
@@ -126,3 +129,19 @@ def edge_warnings(axes: Sequence[Axis], functions: TripleSet, importance: Array,
         pressed |= {"position" if own == m.max() else "momentum" for own in m[index[axis.edge[index]]]}
     cures = {"position": "raise basis.m_max or basis.spacing", "momentum": "raise basis.k_max or lower basis.spacing"}
     return [f"the set presses on the grid's edge in {rim}: {cure}" for rim, cure in cures.items() if rim in pressed]
+
+
+def initial_set(job: Job, molecule: Molecule, axes: tuple[Axis, ...]) -> TripleSet:
+    if job.space.kind == "full":
+        return TripleSet.full(functions_of(axes), useful_classes(job, axes))
+    if job.space.level is not None:
+        return level_set(axes, job.space.level)
+    return starting_set(axes, molecule.positions)
+
+
+def useful_classes(job: Job, axes: tuple[Axis, ...]) -> list[int]:
+    """One electron's states each lie within one parity class."""
+    mirrors = [axis.functions.mirrored for axis in axes]
+    if job.method == "hf" or job.molecule.electrons == 2:
+        return parity_classes(mirrors)
+    return [sector.parity_class for sector in Search(job.states, mirrors).initial_counts()]

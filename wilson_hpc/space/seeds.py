@@ -5,9 +5,9 @@ import numpy as np
 from wilson_hpc.arrays import Array
 from wilson_hpc.axis.functions import Functions
 from wilson_hpc.axis.pairs import Samples
-from wilson_hpc.molecule import Molecule
 from wilson_hpc.space.contracted import ContractedAxis, orbital_axis, state_axis
 from wilson_hpc.space.sectors import Sector
+from wilson_hpc.system.molecule import Molecule
 
 
 def model_states(samples: Samples, functions: Functions, wells: Array, count: int) -> list[Array]:

@@ -1,0 +1,1 @@
+"""What is computed from finished states: summaries, samples in space and active spaces."""

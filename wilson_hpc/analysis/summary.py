@@ -1,0 +1,55 @@
+"""From a finished calculation to the states that the user reads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wilson_hpc.analysis.extrapolation import fit_growth
+from wilson_hpc.arrays import Array
+from wilson_hpc.drivers.context import Calculation, Context, Solution
+from wilson_hpc.result import Extrapolation, State, Step
+from wilson_hpc.space.sectors import parity_names
+
+REPORTED_OCCUPATIONS = 30
+
+
+def summarise(context: Context, calculation: Calculation, history: Sequence[Step]) -> tuple[State, ...]:
+    estimates, repulsion = calculation.error_estimates(), context.molecule.nuclear_repulsion
+    states = []
+    for number, solution in enumerate(calculation.solutions()):
+        error = extrapolation = None
+        if estimates is not None and np.isfinite(estimates[0][number]):
+            error = float(estimates[0][number])
+            extrapolation = Extrapolation(float(estimates[1][number] + repulsion), "basis set")
+        elif context.job.space.size is not None:
+            extrapolation = fit_growth([step.size for step in history], [step.energies[number] for step in history])
+        states.append(_state(context, solution, error, extrapolation))
+    return tuple(states)
+
+
+def _state(context: Context, solution: Solution, error: float | None, extrapolation: Extrapolation | None) -> State:
+    molecule, frame, orbitals = context.molecule, context.frame, solution.orbitals
+    total = float(solution.energy + molecule.nuclear_repulsion)
+    dipole = (molecule.numbers @ molecule.positions - solution.position) * np.logical_not(frame.mirrors)
+    levels = orbitals.energies
+    return State(
+        spin=solution.spin,
+        parity=parity_names(solution.parity_class, frame.mirrors),
+        electronic_energy=float(solution.energy),
+        total_energy=total,
+        error_estimate=error,
+        extrapolation=extrapolation,
+        virial_ratio=float(1 - total / solution.kinetic),
+        dipole=_numbers(dipole @ frame.rotation + molecule.charge * frame.origin + 0.0),
+        spin_squared=solution.spin_squared,
+        natural_occupations=_numbers(orbitals.occupations[:REPORTED_OCCUPATIONS]) if levels is None else None,
+        orbital_energies=None if levels is None else _numbers(levels[orbitals.spins == 0]),
+        beta_orbital_energies=None
+        if levels is None or orbitals.occupations[0] == 2
+        else _numbers(levels[orbitals.spins == 1]),
+        orbitals=orbitals,
+    )
+
+
+def _numbers(array: Array) -> tuple[float, ...]:
+    return tuple(array.tolist())

@@ -1,0 +1,1 @@
+"""How a run proceeds from basis to basis, whatever its method."""

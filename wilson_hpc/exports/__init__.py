@@ -1,0 +1,1 @@
+"""What a result is turned into: reports, cubes, FCIDUMP, QCSchema and plots."""

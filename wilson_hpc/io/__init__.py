@@ -1,1 +1,0 @@
-"""Job files, geometries, result files, exports and pictures."""

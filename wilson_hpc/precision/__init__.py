@@ -1,0 +1,1 @@
+"""Choosing and refining the basis, and the error estimate."""

@@ -1,0 +1,30 @@
+"""What a job will need, before it runs."""
+
+from dataclasses import dataclass
+
+from wilson_hpc.sizing.contracted import contracted_need
+from wilson_hpc.sizing.footprint import Plan
+from wilson_hpc.sizing.pruned import pruned_need
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """upper_bound: the run chooses its own functions, so bytes_per_rank allows for an unfavourable choice."""
+
+    bytes_per_rank: float
+    useful_ranks: int
+    upper_bound: bool
+
+
+def estimate(plan: Plan) -> Estimate:
+    space = plan.job.space
+    return Estimate(*_need(plan, worst=True), space.kind == "contracted" or space.size is not None)
+
+
+def least_bytes(plan: Plan) -> float:
+    """The most favourable need of one rank. With a precision, that of the first stage."""
+    return _need(plan, worst=False)[0]
+
+
+def _need(plan: Plan, worst: bool) -> tuple[float, int]:
+    return (contracted_need if plan.job.space.kind == "contracted" else pruned_need)(plan, worst)

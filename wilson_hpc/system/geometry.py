@@ -1,0 +1,121 @@
+"""Molecules from xyz files, PySCF-style strings and lists of atoms."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import constants
+
+from wilson_hpc.errors import InputError
+from wilson_hpc.system.atoms import MAX_ATOMS, Atom, atom_from_fields, symbol
+from wilson_hpc.system.molecule import Molecule, distances
+from wilson_hpc.system.values import as_choice, as_integer, is_list, located, shown
+from wilson_hpc.system.xyz import check_stated_electrons, parse_xyz
+from wilson_hpc.text import read_text
+
+__all__ = ["BOHR_IN_ANGSTROM", "BOHR_IN_UNITS", "build_molecule", "read_xyz", "symbol"]
+
+BOHR_IN_ANGSTROM: float = constants.value("Bohr radius") / constants.angstrom
+BOHR_IN_UNITS = {"bohr": 1.0, "angstrom": BOHR_IN_ANGSTROM}
+MAX_COORDINATE = 1e4  # bohr
+MIN_DISTANCE = 1e-3  # bohr
+MAX_CHARGE = 200_000
+MAX_EXTRA_ELECTRONS = 10  # per atom
+UNIT_SPELLINGS = {"ångström": "angstrom", "å": "angstrom", "ang": "angstrom", "au": "bohr", "a.u.": "bohr"}
+
+
+def build_molecule(atoms: Any, units: str, charge: int = 0, multiplicity: int | None = None) -> Molecule:
+    """A checked molecule.
+
+    atoms: a string such as "H 0 0 0; H 0 0 0.74", or a list of [element, x, y, z] or (element, (x, y, z)), where an
+    element is a symbol or an atomic number. units: "bohr" or "angstrom". multiplicity: 2S + 1.
+    """
+    scale = BOHR_IN_UNITS[length_unit(units)]
+    entries = _split_string(atoms) if isinstance(atoms, str) else atoms
+    if not is_list(entries) or len(entries) == 0:
+        raise InputError(f'atoms must list at least one atom, such as [["He", 0.0, 0.0, 0.0]], not {shown(atoms)}.')
+    if len(entries) > MAX_ATOMS:
+        raise InputError(f"atoms lists {len(entries)} atoms, and the limit is {MAX_ATOMS}. Use a smaller system.")
+    parsed = [atom_from_fields(_fields(entry), f"atoms, entry {index}") for index, entry in enumerate(entries, 1)]
+    return _assemble(parsed, scale, charge, multiplicity)
+
+
+def read_xyz(path: str | Path, charge: int = 0, multiplicity: int | None = None) -> Molecule:
+    """A checked molecule from a plain or extended xyz file of one frame, in ångström."""
+    text = read_text(path)
+    with located(path):
+        frame = parse_xyz(text)
+        molecule = _assemble(frame.atoms, BOHR_IN_ANGSTROM, charge, multiplicity)
+        check_stated_electrons(frame, molecule)
+    return molecule
+
+
+def length_unit(units: object) -> str:
+    """Either "bohr" or "angstrom". An unknown unit is never guessed."""
+    if isinstance(units, str):
+        units = UNIT_SPELLINGS.get(units.strip().lower(), units)
+    return as_choice(units, "units", ("bohr", "angstrom"))
+
+
+def _split_string(atoms: str) -> list[str]:
+    without_comments = re.sub(r"#[^\r\n]*", "", atoms)
+    return [entry for entry in re.split(r"[;\r\n]", without_comments) if entry.strip()]
+
+
+def _fields(entry: Any) -> list[Any]:
+    if isinstance(entry, str):
+        return entry.replace(",", " ").split()
+    if not is_list(entry):
+        return [entry]
+    return [entry[0], *entry[1]] if len(entry) == 2 and is_list(entry[1]) else list(entry)
+
+
+def _assemble(atoms: list[Atom], bohr_in_units: float, charge: object, multiplicity: object) -> Molecule:
+    for atom in atoms:
+        if max(map(abs, atom.position)) / bohr_in_units > MAX_COORDINATE:
+            raise InputError(
+                f"{atom.place}: a coordinate lies beyond the limit of {MAX_COORDINATE:g} bohr. "
+                "Check the unit, or move the molecule to the origin."
+            )
+    numbers = np.array([atom.number for atom in atoms])
+    positions = np.array([atom.position for atom in atoms]) / bohr_in_units
+    close = np.flatnonzero(distances(positions, positions)[np.triu_indices(len(atoms), 1)] < MIN_DISTANCE)
+    if close.size:
+        first, second = (atoms[indices[close[0]]] for indices in np.triu_indices(len(atoms), 1))
+        raise InputError(
+            f"{second.place}: this nucleus coincides with that of {first.place} (less than {MIN_DISTANCE:g} bohr "
+            "apart). Remove or move one of them."
+        )
+    protons = int(numbers.sum())
+    checked_charge = _charge(charge, protons, len(atoms))
+    return Molecule(numbers, positions, checked_charge, _multiplicity(multiplicity, protons - checked_charge))
+
+
+def _charge(value: object, protons: int, atoms: int) -> int:
+    charge = as_integer(value, "charge", -MAX_CHARGE, MAX_CHARGE)
+    if charge >= protons:
+        raise InputError(
+            f"charge = {charge} leaves no electrons, as the nuclear charges add up to {protons}. "
+            f"Use a charge of at most {protons - 1}."
+        )
+    if charge < -MAX_EXTRA_ELECTRONS * atoms:
+        raise InputError(
+            f"charge = {charge} adds more electrons than these nuclei could bind. "
+            f"Use a charge of at least {-MAX_EXTRA_ELECTRONS * atoms}."
+        )
+    return charge
+
+
+def _multiplicity(value: object, electrons: int) -> int | None:
+    if value is None:
+        return None
+    multiplicity = as_integer(value, "multiplicity", 1, MAX_CHARGE)
+    possible = range(electrons % 2 + 1, electrons + 2, 2)
+    if multiplicity not in possible:
+        listed = ", ".join(map(str, possible[:4])) + (f" … {possible[-1]}" if len(possible) > 4 else "")
+        raise InputError(
+            f"multiplicity = {multiplicity} is impossible with {electrons} electron{'s' * (electrons > 1)}. "
+            f"Use a possible value of 2S + 1 ({listed}), or change the charge."
+        )
+    return multiplicity
