@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
+from wilson_hpc.arrays import Tree
 from wilson_hpc.drivers.context import Calculation, Context
 from wilson_hpc.errors import InputError
 from wilson_hpc.job import Job
@@ -44,28 +44,54 @@ def start_calculation(context: Context, resumed: Result | None = None, nearby: R
     """A new calculation, a resumed one, or one that begins from the solution at a nearby geometry."""
     if (need := least_bytes(context.plan)) > context.memory:
         raise InputError(f"the job {context.shortage(need)}")
-    run, method = _driver(context.job)
     if resumed is not None:
-        return run(context, method, resumed.calculation)
+        return _calculation(context, resumed.calculation, nearby=False)
     if nearby is None or not nearby.finished or nearby.frame.mirrors != context.frame.mirrors:
-        return run(context, method)
-    return run.from_nearby(context, method, nearby.calculation)
+        return _calculation(context, None, nearby=False)
+    return _calculation(context, nearby.calculation, nearby=True)
 
 
-def _driver(job: Job) -> tuple[Any, Any]:
-    """The driver and the method that it is handed. They are imported here, so that a run loads only its own."""
-    if job.space.kind == "contracted":
-        from wilson_hpc.drivers.contracted import ContractedRun
+def _calculation(context: Context, tree: Tree | None, nearby: bool) -> Calculation:
+    """Drivers and methods are imported where they are chosen, so that a run loads only its own."""
+    if context.job.space.kind != "contracted":
+        return _pruned(context, tree, nearby)
+    return (_to_precision if context.job.basis.automatic else _in_given_basis)(context, tree, nearby)
 
-        if job.method == "fci":
-            from wilson_hpc.full_ci.contracted import ContractedFullCI
 
-            return ContractedRun, ContractedFullCI
-        from wilson_hpc.mean_field.contracted import ContractedHartreeFock
+def _to_precision(context: Context, tree: Tree | None, nearby: bool) -> Calculation:
+    from wilson_hpc.drivers.ladder import LadderRun
+    from wilson_hpc.precision.ladder import FULL_CI_LADDER
 
-        return ContractedRun, ContractedHartreeFock
+    run = LadderRun.from_nearby if nearby else LadderRun
+    if context.job.method == "fci":
+        from wilson_hpc.full_ci.rung import FullCIRung
+
+        return run(context, FULL_CI_LADDER, FullCIRung, tree)
+    from wilson_hpc.mean_field.rung import MeanFieldRung
+
+    return run(context, FULL_CI_LADDER, MeanFieldRung, tree)
+
+
+def _in_given_basis(context: Context, tree: Tree | None, nearby: bool) -> Calculation:
+    from wilson_hpc.drivers.sweeps import GivenBasisRun
+
+    if context.job.method == "fci":
+        from wilson_hpc.full_ci.contracted import ContractedFullCI
+
+        return GivenBasisRun(context, ContractedFullCI, tree, nearby)
+    from wilson_hpc.mean_field.contracted import ContractedHartreeFock
+
+    return GivenBasisRun(context, ContractedHartreeFock, tree, nearby)
+
+
+def _pruned(context: Context, tree: Tree | None, nearby: bool) -> Calculation:
     from wilson_hpc.drivers.pruned import PrunedRun
-    from wilson_hpc.full_ci.pruned import PrunedFullCI
+
+    run: Callable[..., Calculation] = PrunedRun.from_nearby if nearby else PrunedRun
+    if context.job.method == "fci":
+        from wilson_hpc.full_ci.pruned import PrunedFullCI
+
+        return run(context, PrunedFullCI, tree)
     from wilson_hpc.mean_field.pruned import PrunedHartreeFock
 
-    return PrunedRun, PrunedFullCI if job.method == "fci" else PrunedHartreeFock
+    return run(context, PrunedHartreeFock, tree)

@@ -13,7 +13,7 @@ from wilson_hpc.operators.contracted import ContractedOperator, Integrals, PairS
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.terms import transform
 from wilson_hpc.precision.discretisation import build_once
-from wilson_hpc.precision.ladder import Measures
+from wilson_hpc.precision.stage import Measures
 from wilson_hpc.solvers.eigenpairs import Eigenpairs
 from wilson_hpc.space.contracted import ContractedAxis, kinetic_cube, other_kinetic, state_axis, unfold
 from wilson_hpc.space.sectors import Search, Sector
@@ -47,13 +47,18 @@ class States:
 
 
 class ContractedFullCI:
+    """The search over sectors: start all that could hold a requested state, and drop each once it clearly does not.
+
+    roughness: how wrong the basis may have the order of the states, as a fraction of their energy.
+    """
+
     def __init__(
         self, context: Context, model: Model, functions: Axes, tolerance: float, tree: Tree | None = None
     ) -> None:
         self._context, self._search = context, Search(context.job.states, context.frame.mirrors)
         self._use(model, functions, tolerance)
         self._states: dict[Sector, States] = {}
-        self._products = 0
+        self._products, self._swept, self.roughness = 0, False, 0.0
         for sector in sorted(map(Sector.named, tree or {})):
             own = dict((tree or {})[sector.name])
             axes = tuple(
@@ -84,32 +89,24 @@ class ContractedFullCI:
     def sweep(self, tolerance: float) -> int:
         """Improve every sector's axes and solve on them; the first sweep starts them from seeds."""
         self._products = 0
-        if self._states:
-            self._states = {sector: self._improve(sector, own, tolerance) for sector, own in self._states.items()}
+        if not self._states:
+            self._reopen(tolerance)
         else:
-            self.reopen(tolerance)
+            before = self.energies
+            self._states = {sector: self._improve(sector, own, tolerance) for sector, own in self._states.items()}
+            change = float(np.abs(self.energies - before).max()) if self._swept else np.inf
+            self._narrow(5 * (change + tolerance) + self.roughness * abs(self.energies.max()))
+        self._swept = True
         return self._products
 
-    def reopen(self, tolerance: float) -> None:
-        """Start from seeds every sector that has fewer states than a request could need of it."""
-        states, counts = dict(self._states), self._search.initial_counts(SPARE_STATES)
-        for sector, needed in self._search.initial_counts().items():
-            if sector not in states or len(states[sector].energies) < needed:
-                states[sector] = self._start(sector, counts[sector], tolerance)
-        self._states = {sector: states[sector] for sector in sorted(states) if len(states[sector].energies)}
-        self._chosen()  # Too small a basis is refused at once.
-
-    def narrow(self, uncertainty: float) -> None:
-        """Drop the states that lie more than `uncertainty` above the requested ones."""
-        counts = self._search.contenders(self._energies(), uncertainty)
-        self._states = {
-            sector: replace(own, cubes=own.cubes[: counts[sector]], energies=own.energies[: counts[sector]])
-            for sector, own in self._states.items()
-            if sector in counts
-        }
-
     def move(self, model: Model, functions: Axes, tolerance: float) -> None:
+        """At another geometry the states may come in another order, so the search begins again."""
+        self.move_within_run(model, functions, tolerance)
+        self._reopen(tolerance)
+
+    def move_within_run(self, model: Model, functions: Axes, tolerance: float) -> None:
         """Carry the states over to another basis."""
+        self._swept = False
         overlaps = [new.overlap_with(old) for new, old in zip(functions, self.functions, strict=True)]
 
         def carried(sector: Sector, own: States) -> States:
@@ -130,11 +127,32 @@ class ContractedFullCI:
         chosen = self._chosen()
         return self._context.team.map(lambda state: self._solution(*chosen[state], tolerance), len(chosen))
 
+    def warnings(self) -> list[str]:
+        return []
+
     def to_tree(self) -> Tree:
         return {
             sector.name: {name: axis.to_tree() for name, axis in zip("xyz", own.axes, strict=True)}
             | {"cubes": own.cubes, "energies": own.energies, "error": own.error, "contact": own.contact}
             for sector, own in self._states.items()
+        }
+
+    def _reopen(self, tolerance: float) -> None:
+        """Start from seeds every sector that has fewer states than a request could need of it."""
+        states, counts = dict(self._states), self._search.initial_counts(SPARE_STATES)
+        for sector, needed in self._search.initial_counts().items():
+            if sector not in states or len(states[sector].energies) < needed:
+                states[sector] = self._start(sector, counts[sector], tolerance)
+        self._states = {sector: states[sector] for sector in sorted(states) if len(states[sector].energies)}
+        self._chosen()  # Too small a basis is refused at once.
+
+    def _narrow(self, uncertainty: float) -> None:
+        """Drop the states that lie more than `uncertainty` above the requested ones."""
+        counts = self._search.contenders(self._energies(), uncertainty)
+        self._states = {
+            sector: replace(own, cubes=own.cubes[: counts[sector]], energies=own.energies[: counts[sector]])
+            for sector, own in self._states.items()
+            if sector in counts
         }
 
     def _use(self, model: Model, functions: Axes, tolerance: float) -> None:

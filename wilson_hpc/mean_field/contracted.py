@@ -14,7 +14,7 @@ from wilson_hpc.operators.coulomb import Coulomb
 from wilson_hpc.operators.fock import Fock, exchange_pairs
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.terms import transform
-from wilson_hpc.precision.ladder import Measures
+from wilson_hpc.precision.stage import Measures
 from wilson_hpc.space.contracted import ContractedAxis, orbital_axis, other_kinetic, unfold
 from wilson_hpc.space.orbitals import Orbitals
 from wilson_hpc.space.seeds import orbital_seeds
@@ -72,11 +72,8 @@ class ContractedHartreeFock:
         self._axes, self._field = axes, field
         return cycles
 
-    def reopen(self, tolerance: float) -> None:
-        """The orbitals keep their symmetries, so there is nothing to add."""
-
-    def narrow(self, uncertainty: float) -> None:
-        """There is only one state."""
+    def warnings(self) -> list[str]:
+        return []
 
     def move(self, model: Model, functions: Axes, tolerance: float) -> None:
         """Carry the orbitals over to another basis."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from wilson_hpc.job import Job
 from wilson_hpc.precision.discretisation import given_axes
-from wilson_hpc.precision.ladder import ASSUMED_RATIO, Measures, Stage, last_level
+from wilson_hpc.precision.ladder import FULL_CI_LADDER
+from wilson_hpc.precision.stage import Measures, Stage
 from wilson_hpc.sizing.footprint import NUMBER, Plan, field_numbers
 from wilson_hpc.space.orbitals import NATURAL_AXIS_SIZE
 from wilson_hpc.space.sectors import Search
@@ -16,7 +17,7 @@ def contracted_need(plan: Plan, worst: bool) -> tuple[float, int]:
     job = plan.job
     counts = list(Search(job.states, plan.mirrors).initial_counts().values()) or [1]
     if job.basis.automatic:
-        stage = _worst_stage(job) if worst else Stage.first(job)
+        stage = _worst_stage(job) if worst else FULL_CI_LADDER.first(job)
         lengths, tolerance = stage.lengths(plan.molecule, job.basis.spacing), stage.level
     else:
         lengths = [len(axis) for axis in given_axes(job.basis, plan.molecule, plan.mirrors)]
@@ -63,4 +64,6 @@ def _worst_stage(job: Job) -> Stage:
     inner = largest**2 / 2 + 0.6 * (len(molecule.numbers) > 1) if job.method == "fci" else 3 * expected.inner_binding
     outer = 0.014 if molecule.charge < 0 else expected.outer_binding / 1.5
     contact = 0.03 * (largest - 0.3) ** 3 + 0.01 * len(molecule.numbers)
-    return Stage(last_level(job) / ASSUMED_RATIO, Measures(outer, inner, contact * paired))
+    return Stage(
+        FULL_CI_LADDER.last_level(job) / FULL_CI_LADDER.assumed_ratio, Measures(outer, inner, contact * paired)
+    )

@@ -1,0 +1,86 @@
+"""Hartree–Fock in one stage of the ladder."""
+
+import numpy as np
+
+from wilson_hpc.arrays import Array, Tree
+from wilson_hpc.drivers.context import Context, Solution
+from wilson_hpc.drivers.sweeps import Sweeps, stored_axes
+from wilson_hpc.mean_field.contracted import ContractedHartreeFock
+from wilson_hpc.operators.model import Model
+from wilson_hpc.precision.stage import Measures, Stage
+from wilson_hpc.sizing.contracted import contracted_bytes
+from wilson_hpc.space.triples import Axes
+
+# How much a finer stage raises the number of contracted functions.
+RANK_GROWTH = 1.4
+
+
+class MeanFieldRung:
+    """A tree without progress is from another geometry."""
+
+    other_errors = 0.0
+
+    def __init__(self, context: Context, stage: Stage, tree: Tree | None) -> None:
+        self._context, self._stage = context, stage
+        basis = self._basis(stored_axes(tree) if tree else None)
+        self._problem = ContractedHartreeFock(context, *basis, self._target, tree and tree["states"])
+        self._sweeps = Sweeps.resumed(self._problem, context.solver.max_iterations, tree)
+        self._measures = Measures(**tree["measures"]) if tree and tree.get("measures") else None
+        if tree and not tree["progress"]:
+            self._problem.move(*self._basis(), self._target)
+
+    @property
+    def size(self) -> int:
+        return self._problem.size
+
+    @property
+    def energies(self) -> Array:
+        return self._problem.energies
+
+    @property
+    def note(self) -> str:
+        return self._sweeps.note
+
+    @property
+    def settled(self) -> bool:
+        return self._sweeps.settled(self._target)
+
+    @property
+    def failure(self) -> str:
+        return self._sweeps.failure(self.settled)
+
+    def step(self) -> int:
+        return self._sweeps.take(self._target)
+
+    def measures(self, previous: Measures | None) -> Measures:
+        self._measures = self._problem.measures(previous)
+        return self._measures
+
+    def bytes_for(self, stage: Stage) -> float:
+        context, ranks = self._context, [RANK_GROWTH * rank for rank in self._problem.ranks]
+        lengths = stage.lengths(context.molecule, context.job.basis.spacing)
+        return contracted_bytes(context.plan, lengths, ranks, self._problem.state_counts)
+
+    def move_to(self, stage: Stage) -> None:
+        self._stage, self._sweeps = stage, Sweeps(self._problem, self._sweeps.most)
+        self._problem.move(*self._basis(), self._target)
+
+    def solutions(self) -> list[Solution]:
+        return self._problem.solutions(self._target)
+
+    def warnings(self) -> list[str]:
+        return self._problem.warnings()
+
+    def to_tree(self) -> Tree:
+        return self._sweeps.to_tree()
+
+    @property
+    def _target(self) -> float:
+        """The tolerance of the sweeps. One electron's are so cheap that they may be finer than the basis."""
+        level = self._stage.level / (10 if self._context.molecule.electrons == 1 else 1)
+        return min(level, self._context.job.solver.tolerance or np.inf)
+
+    def _basis(self, functions: Axes | None = None) -> tuple[Model, Axes]:
+        context, job, stage = self._context, self._context.job, self._stage
+        functions = functions or stage.axes(context.molecule, context.frame.mirrors, job.basis.spacing, context.team)
+        return stage.model(context.molecule, functions, job.quadrature.tolerance), functions
