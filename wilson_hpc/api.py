@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from wilson_hpc.errors import InputError
-from wilson_hpc.job import Job
-from wilson_hpc.job.file import job_from_table
+from wilson_hpc.job import SECTIONS, Job
+from wilson_hpc.job.file import job_from_table, system_table
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.result import Result
 from wilson_hpc.runner import Runner
@@ -21,15 +21,18 @@ def make_job(
     method: str | None = None,
     precision: float | None = None,
     states: Sequence[Mapping[str, Any]] | None = None,
-    **sections: Mapping[str, Any],
+    **sections: Any,
 ) -> Job:
-    """A checked job. `sections` are a job file's other tables: basis, space, quadrature, solver and resources."""
-    atoms = [[number, *position] for number, position in zip(molecule.numbers, molecule.positions, strict=True)]
-    system = {"units": "bohr", "atoms": atoms, "charge": molecule.charge, "multiplicity": molecule.multiplicity}
-    table = {"system": system, "method": {"name": method, "precision": precision, "states": states}}
+    """A checked job.
+
+    `sections` are a job file's other tables, such as basis={...} or field={"electric": [0, 0, 0.001]}, and the other
+    keys of its [method], such as reference="restricted" or functional="pbe".
+    """
     if "system" in sections:
         raise InputError("make_job takes the system from its molecule: leave out `system`")
-    return job_from_table(table | sections)
+    keys = {name: sections.pop(name) for name in SECTIONS["method"] if name in sections}
+    keys = {"name": method, "precision": precision, "states": states} | keys
+    return job_from_table({"system": system_table(molecule), "method": keys} | sections)
 
 
 def run(
@@ -53,6 +56,7 @@ def run(
     stop_requested: asked between operator products; once it is true the run saves and raises Interrupted.
     """
     job = make_job(job) if isinstance(job, Molecule) else job
+    _refuse_unavailable(job)
     if restart and overwrite:
         raise InputError("restart continues the output and overwrite replaces it: choose one")
     team, log = Team(comm), _print_progress if verbose else lambda line: None
@@ -66,6 +70,27 @@ def run(
         return Runner(job, team, file, log, stop_requested).run(resumed, start_from)
     finally:
         file.close()
+
+
+def _refuse_unavailable(job: Job) -> None:
+    """A key that no calculation honours must not be ignored."""
+    if job.reference:
+        raise InputError("this version cannot compute with method.reference")
+
+    if job.functional:
+        raise InputError("this version cannot compute with method.functional")
+
+    if any(job.field.electric):
+        raise InputError("this version cannot compute with field.electric")
+
+    if any(job.field.magnetic):
+        raise InputError("this version cannot compute with field.magnetic")
+
+    if job.properties.polarizability:
+        raise InputError("this version cannot compute properties.polarizability")
+
+    if job.properties.forces:
+        raise InputError("this version cannot compute properties.forces")
 
 
 def _print_progress(line: str) -> None:

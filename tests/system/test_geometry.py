@@ -149,7 +149,7 @@ def test_strings_and_lists(atoms):
         ({"atoms": [["H", 0, np.nan, 0]]}, "not a finite number"),
         ({"atoms": [["H", 0, 10**400, 0]]}, "not a finite number"),
         ({"atoms": [["H", 0, 0, index] for index in range(1001)]}, "limit is 1000"),
-        ({"units": "nm"}, 'units must be one of "bohr", "angstrom"'),
+        ({"units": "nm"}, 'units must be one of .*"angstrom".*"bohr"'),
         ({"units": "borh"}, 'Did you mean "bohr"'),
         ({"charge": 2}, "leaves no electrons"),
         ({"charge": -50}, "more electrons than"),

@@ -20,13 +20,14 @@ if TYPE_CHECKING:
 SUCCESS, FAILURE, BAD_INPUT, NOT_CONVERGED, STOPPED = 0, 1, 2, 3, 75
 
 COMMANDS = {
-    "run": "run a job file",
+    "run": "run a job file or an xyz file",
     "estimate": "predict a job's memory and the ranks it can use",
     "submit": "write a Slurm script for a job and submit it",
     "show": "print a saved result",
     "plot": "draw a saved result",
     "export": "write cube, FCIDUMP or QCSchema files from a saved result",
     "scan": "run a job along a bond length",
+    "schema": "print the JSON Schema of job files, for editors",
     "bench": "measure speed, scaling and peers",
     "doctor": "report and test the libraries in use",
 }

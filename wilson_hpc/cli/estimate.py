@@ -3,25 +3,24 @@
 import argparse
 import json
 from dataclasses import asdict
-from pathlib import Path
 
-from wilson_hpc import read_job
 from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import positive
+from wilson_hpc.cli.job_options import add_job, given_job
 from wilson_hpc.methods import estimate_job
 from wilson_hpc.parallel.resources import node_memory
 from wilson_hpc.parallel.team import Team
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("job", type=Path, help="the TOML job file")
+    add_job(parser)
     parser.add_argument("--ranks", "-n", type=positive, default=1)
     parser.add_argument("--json", action="store_true", help="print the estimate as one JSON object")
 
 
 def execute(arguments: argparse.Namespace, team: Team) -> int:
     ranks = arguments.ranks
-    need = estimate_job(read_job(arguments.job), ranks)
+    need = estimate_job(given_job(arguments), ranks)
     if arguments.json:
         print(json.dumps({"ranks": ranks} | asdict(need)))
         return SUCCESS

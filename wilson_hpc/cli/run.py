@@ -6,8 +6,9 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from wilson_hpc import Interrupted, read_job, run
+from wilson_hpc import Interrupted, run
 from wilson_hpc.cli import NOT_CONVERGED, STOPPED, SUCCESS
+from wilson_hpc.cli.job_options import add_job, given_job
 from wilson_hpc.cli.signals import StopRequest
 from wilson_hpc.exports import report
 from wilson_hpc.parallel.team import Team
@@ -15,7 +16,7 @@ from wilson_hpc.text import unused_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("job", type=Path, help="the TOML job file")
+    add_job(parser)
     parser.add_argument("--output", "-o", type=Path, metavar="FILE.h5", help="default: the job's name, in this folder")
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
     existing = parser.add_mutually_exclusive_group()
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace, team: Team) -> int:
     stop = StopRequest()
-    job = team.on_root(lambda: read_job(arguments.job))
+    job = team.on_root(lambda: given_job(arguments))
     job = replace(job, solver=replace(job.solver, options=f"{job.solver.options} {arguments.petsc}".strip()))
     output = arguments.output or team.on_root(lambda: _default_output(arguments))
     try:

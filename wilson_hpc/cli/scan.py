@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from wilson_hpc import InputError, Interrupted, read_job
+from wilson_hpc import InputError, Interrupted
 from wilson_hpc.cli import NOT_CONVERGED, STOPPED, SUCCESS
 from wilson_hpc.cli.arguments import positive
+from wilson_hpc.cli.job_options import add_job, given_job
 from wilson_hpc.cli.signals import StopRequest
 from wilson_hpc.exports.figure import save_figure
 from wilson_hpc.parallel.team import Team
@@ -20,7 +21,7 @@ MOST_POINTS = 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("job", type=Path, help="the TOML job file")
+    add_job(parser)
     parser.add_argument("--atoms", type=positive, nargs=2, default=[1, 2], metavar=("I", "J"), help="from 1; J moves")
     parser.add_argument("--from", type=float, required=True, dest="start", metavar="DISTANCE")
     parser.add_argument("--to", type=float, required=True, dest="stop", metavar="DISTANCE")
@@ -50,7 +51,7 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
 
 
 def _plan(arguments: argparse.Namespace) -> Scan:
-    job, units, (first, second) = read_job(arguments.job), length_unit(arguments.units), arguments.atoms
+    job, units, (first, second) = given_job(arguments), length_unit(arguments.units), arguments.atoms
     if first == second or max(first, second) > len(job.molecule.numbers):
         raise InputError(f"--atoms needs two different atoms out of 1 to {len(job.molecule.numbers)}")
     if not (0 < arguments.start < np.inf and 0 < arguments.stop < np.inf):

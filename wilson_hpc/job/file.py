@@ -1,56 +1,56 @@
-"""Job files: from TOML or a table to a checked Job, and back. docs/job-file.md lists every key."""
+"""Job files: from TOML or a table to a checked Job, and back."""
 
 import json
 import re
 import tomllib
 import unicodedata
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from wilson_hpc.errors import InputError
-from wilson_hpc.job import Basis, Job, Request, Space
-from wilson_hpc.job.basis import read_basis
-from wilson_hpc.job.numerics import read_memory, read_quadrature, read_solver, read_space
-from wilson_hpc.job.section import split_sections
-from wilson_hpc.job.system import read_method, read_molecule
+from wilson_hpc.job import SECTIONS, Job
+from wilson_hpc.job.defaults import fill_in
+from wilson_hpc.job.keys import read_sections
+from wilson_hpc.job.rules import check_job
 from wilson_hpc.system.geometry import symbol
 from wilson_hpc.system.molecule import Molecule
 from wilson_hpc.system.values import located, shown
 from wilson_hpc.text import read_text
 
-DEFAULT_PRECISION = 1e-4
-PRECISION_RANGE = (1e-9, 0.1)
+GEOMETRY_ENDINGS = (".xyz", ".extxyz")
 
 
 def read_job(path: str | Path) -> Job:
-    """The checked job of a TOML file."""
+    """The checked job of a TOML file, or the default job for an xyz file."""
+    return read_changed_job(Path(path), {})
+
+
+def read_changed_job(path: Path, changes: Mapping[str, Any]) -> Job:
+    """As read_job, with values such as {"method.precision": 1e-3} in place of the file's."""
+    if path.suffix.lower() in GEOMETRY_ENDINGS:
+        return job_from_table(_changed({"system": {"xyz": path}}, changes))
     text = read_text(path)
+    remarks = "".join(f"\n# changed for this run: {place} = {_toml_value(value)}" for place, value in changes.items())
     with located(path):
-        return job_from_table(_parse(text), Path(path).parent, text)
+        return job_from_table(_changed(_parse(text), changes), path.parent, text + remarks)
 
 
-def job_from_table(table: dict[str, Any], folder: Path = Path("."), text: str = "") -> Job:
+def job_from_table(table: Mapping[str, Any], folder: Path = Path("."), text: str = "") -> Job:
     """The checked job of a table laid out like a job file. File names in it are relative to `folder`."""
-    sections = split_sections(table)
-    molecule = read_molecule(sections["system"], sections["method"], Path(folder))
-    method, molecule, states = read_method(sections["method"], molecule)
-    basis = read_basis(sections["basis"], Path(folder))
-    space = read_space(sections["space"], method, basis)
-    return Job(
-        molecule=molecule,
-        method=method,
-        precision=sections["method"].number(
-            "precision", *PRECISION_RANGE, DEFAULT_PRECISION if basis.automatic else None
-        ),
-        states=states,
-        basis=basis,
-        space=space,
-        quadrature=read_quadrature(sections["quadrature"], basis),
-        solver=read_solver(sections["solver"], basis, space),
-        memory=read_memory(sections["resources"]),
-        text=text,
-    )
+    given = read_sections(table, SECTIONS)
+    molecule, values = fill_in(given, Path(folder))
+    arguments: dict[str, Any] = {"molecule": molecule, "text": text}
+    for field in fields(Job):
+        if key := field.metadata.get("key"):
+            section, name = key.place.split(".")
+            arguments[field.name] = values[section].get(name)
+        elif is_dataclass(field.default):
+            arguments[field.name] = replace(field.default, **values[field.name])  # type: ignore[type-var]
+    job = Job(**{name: value for name, value in arguments.items() if value is not None})
+    check_job(job, given)
+    return job
 
 
 def job_to_table(job: Job) -> dict[str, Any]:
@@ -58,19 +58,24 @@ def job_to_table(job: Job) -> dict[str, Any]:
 
     Defaults are written out, so that a stored table keeps its meaning if they change. Job.text is not part of it.
     """
-    states = [_state_table(request) for request in job.states]
-    sections = {
-        "system": _system_table(job.molecule),
-        "method": {"name": job.method, "precision": job.precision, "states": states or None},
-        "basis": _basis_table(job.basis),
-        "space": _space_table(job.space),
-        "quadrature": asdict(job.quadrature),
-        "solver": asdict(job.solver),
-        # In bytes, because dividing by 1e9 and multiplying again can change the last digit.
-        "resources": {"memory": None if job.memory is None else f"{float(job.memory)!r} B"},
+    table = {
+        section: {name: value for name, key in keys.items() if (value := key.stored(job)) is not None}
+        for section, keys in SECTIONS.items()
     }
-    given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in sections.items()}
-    return {name: keys for name, keys in given.items() if keys}
+    table["system"] = system_table(job.molecule)
+    for state in table["method"].get("states", ()):
+        if state["spin"] == "doublet":
+            del state["spin"]
+    if job.memory is not None:
+        # In bytes, because dividing by 1e9 and multiplying again can change the last digit.
+        table["resources"]["memory"] = f"{float(job.memory)!r} B"
+    return {section: keys for section, keys in table.items() if keys}
+
+
+def system_table(molecule: Molecule) -> dict[str, Any]:
+    atoms = [[symbol(z), *map(float, at)] for z, at in zip(molecule.numbers, molecule.positions, strict=True)]
+    spin = {} if molecule.multiplicity is None else {"multiplicity": molecule.multiplicity}
+    return {"units": "bohr", "atoms": atoms, "charge": molecule.charge, **spin}
 
 
 def job_to_toml(job: Job) -> str:
@@ -79,6 +84,16 @@ def job_to_toml(job: Job) -> str:
         f"[{name}]\n" + "".join(f"{key} = {_toml_value(value)}\n" for key, value in keys.items())
         for name, keys in job_to_table(job).items()
     )
+
+
+def _changed(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    if "system.multiplicity" in changes:
+        changes = {**changes, "method.multiplicity": None}
+    for place, value in changes.items():
+        section, name = place.split(".")
+        if isinstance(table.setdefault(section, {}), dict):
+            table[section][name] = value
+    return table
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -103,28 +118,6 @@ def _syntax_advice(message: str, text: str) -> str:
         f"{quoted}. Write each key once, as key = value, with text in quotes, numbers like 0.5 or 1e-4, "
         "and true or false in lower case."
     )
-
-
-def _system_table(molecule: Molecule) -> dict[str, Any]:
-    pairs = zip(molecule.numbers, molecule.positions.tolist(), strict=True)
-    atoms = [[symbol(number), *position] for number, position in pairs]
-    return {"units": "bohr", "atoms": atoms, "charge": molecule.charge, "multiplicity": molecule.multiplicity}
-
-
-def _state_table(request: Request) -> dict[str, Any]:
-    spin = {} if request.spin == "doublet" else {"spin": request.spin}
-    return {**spin, "count": request.count, "parity": list(request.parity)}
-
-
-def _basis_table(basis: Basis) -> dict[str, Any]:
-    if basis.automatic:
-        return {"family": basis.family, "spacing": basis.spacing}
-    levels = basis.levels if basis.family == "gausslet" else None
-    return {**asdict(basis), "cusp_exponents": list(basis.cusp_exponents) or None, "levels": levels}
-
-
-def _space_table(space: Space) -> dict[str, Any]:
-    return asdict(space) if space.kind == "pruned" else {"kind": space.kind}
 
 
 def _toml_value(value: Any) -> str:

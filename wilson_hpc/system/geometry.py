@@ -2,27 +2,29 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from scipy import constants
+from msgspec import Meta
 
 from wilson_hpc.errors import InputError
 from wilson_hpc.system.atoms import MAX_ATOMS, Atom, atom_from_fields, symbol
 from wilson_hpc.system.molecule import Molecule, distances
-from wilson_hpc.system.values import as_choice, as_integer, is_list, located, shown
+from wilson_hpc.system.values import checked, is_list, located, shown
 from wilson_hpc.system.xyz import check_stated_electrons, parse_xyz
 from wilson_hpc.text import read_text
 
 __all__ = ["BOHR_IN_ANGSTROM", "BOHR_IN_UNITS", "build_molecule", "read_xyz", "symbol"]
 
-BOHR_IN_ANGSTROM: float = constants.value("Bohr radius") / constants.angstrom
+BOHR_IN_ANGSTROM = 5.29177210544e-11 / 1e-10  # CODATA 2022. Importing scipy.constants would slow every start
 BOHR_IN_UNITS = {"bohr": 1.0, "angstrom": BOHR_IN_ANGSTROM}
 MAX_COORDINATE = 1e4  # bohr
 MIN_DISTANCE = 1e-3  # bohr
-MAX_CHARGE = 200_000
 MAX_EXTRA_ELECTRONS = 10  # per atom
-UNIT_SPELLINGS = {"ångström": "angstrom", "å": "angstrom", "ang": "angstrom", "au": "bohr", "a.u.": "bohr"}
+
+Unit = Literal["bohr", "au", "a.u.", "angstrom", "ang", "Å", "ångström"]
+Charge = Annotated[int, Meta(ge=-200_000, le=200_000)]
+Multiplicity = Annotated[int, Meta(ge=1, le=200_000)]
 
 
 def build_molecule(atoms: Any, units: str, charge: int = 0, multiplicity: int | None = None) -> Molecule:
@@ -53,9 +55,7 @@ def read_xyz(path: str | Path, charge: int = 0, multiplicity: int | None = None)
 
 def length_unit(units: object) -> str:
     """Either "bohr" or "angstrom". An unknown unit is never guessed."""
-    if isinstance(units, str):
-        units = UNIT_SPELLINGS.get(units.strip().lower(), units)
-    return as_choice(units, "units", ("bohr", "angstrom"))
+    return "bohr" if checked(units, Unit, "units") in ("bohr", "au", "a.u.") else "angstrom"
 
 
 def _split_string(atoms: str) -> list[str]:
@@ -93,7 +93,7 @@ def _assemble(atoms: list[Atom], bohr_in_units: float, charge: object, multiplic
 
 
 def _charge(value: object, protons: int, atoms: int) -> int:
-    charge = as_integer(value, "charge", -MAX_CHARGE, MAX_CHARGE)
+    charge: int = checked(value, Charge, "charge")
     if charge >= protons:
         raise InputError(
             f"charge = {charge} leaves no electrons, as the nuclear charges add up to {protons}. "
@@ -110,7 +110,7 @@ def _charge(value: object, protons: int, atoms: int) -> int:
 def _multiplicity(value: object, electrons: int) -> int | None:
     if value is None:
         return None
-    multiplicity = as_integer(value, "multiplicity", 1, MAX_CHARGE)
+    multiplicity: int = checked(value, Multiplicity, "multiplicity")
     possible = range(electrons % 2 + 1, electrons + 2, 2)
     if multiplicity not in possible:
         listed = ", ".join(map(str, possible[:4])) + (f" … {possible[-1]}" if len(possible) > 4 else "")
