@@ -87,6 +87,20 @@ copy = numbers * (team.rank == 0)
 team.broadcast_array(copy)
 assert np.array_equal(copy, numbers)
 
+for dtype in (np.float32, np.complex64, np.complex128, np.int64):
+    table = (numbers * (1 + 2j if np.dtype(dtype).kind == "c" else 1)).astype(dtype).reshape(10, 5, 2)
+    own, flat = table[[slice(0, 7), slice(7, 7), slice(7, 10)][team.rank]], table.ravel()
+    vector = GatheredVector(Partition(TwoNodes(MPI.COMM_WORLD, 7), 100), threshold=10, dtype=dtype)
+    for found, expected in (
+        (team.sum(table.T.copy(order="F")), 3 * table.T),
+        (team.concatenate(own), table),
+        (team.concatenate(own[:0]), table[:0]),
+        (partition.gather(flat[partition.local]), flat),
+        (vector.fill(flat[partition.local])[:-1], flat),
+    ):
+        assert found.dtype == dtype and np.array_equal(found, expected)
+    vector.close()
+
 for kind in (Team, TwoNodes):
     partition = Partition(kind(MPI.COMM_WORLD, 7), 100)
     vector = GatheredVector(partition, threshold=10)

@@ -24,18 +24,10 @@ class Partition:
         return self.team.sum(np.array(left @ right.T))
 
     def gather(self, piece: Array, whole: Array | None = None) -> Array:
-        """The whole vector on every rank, in messages whose counts and offsets stay under the team's limit."""
-        whole = np.empty(self.size) if whole is None else whole
+        """The whole vector on every rank, in the piece's dtype unless `whole` is given to be filled."""
+        whole = np.empty(self.size, piece.dtype) if whole is None else whole
         whole[self.local] = piece
-        if self.team.size == 1:
-            return whole
-        from mpi4py import MPI
-
-        bounds = np.arange(self.team.size + 1) * self.size // self.team.size
-        for start in range(0, self.size, self.team.message_limit):
-            window = whole[start : min(start + self.team.message_limit, self.size)]
-            offsets = np.clip(bounds - start, 0, len(window))
-            self.team.communicator.Allgatherv(MPI.IN_PLACE, [window, (np.diff(offsets), offsets[:-1])])
+        self.team.complete(whole, np.arange(self.team.size + 1) * self.size // self.team.size)
         return whole
 
     def gather_rows(self, pieces: Array) -> Array:

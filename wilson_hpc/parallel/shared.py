@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.parallel.partition import Partition
@@ -17,11 +18,11 @@ SHARING_THRESHOLD = 2**20
 class GatheredVector:
     """A partitioned vector made whole, followed by one zero for padded indices to point at. Close it on every rank."""
 
-    def __init__(self, partition: Partition, threshold: int = SHARING_THRESHOLD) -> None:
-        self.partition = partition
+    def __init__(self, partition: Partition, threshold: int = SHARING_THRESHOLD, dtype: DTypeLike = float) -> None:
+        self.partition, self._dtype = partition, np.dtype(dtype)
         team, size = partition.team, partition.size + 1
-        self.shared = team.size > 1 and size > threshold and all(team.collect(_has_room(8 * size)))
-        self.whole = self._open_window(team, size) if self.shared else np.zeros(size)
+        self.shared = team.size > 1 and size > threshold and all(team.collect(_has_room(self._dtype.itemsize * size)))
+        self.whole = self._open_window(team, size) if self.shared else np.zeros(size, dtype)
 
     def fill(self, piece: Array) -> Array:
         """Collective. The result is read-only in spirit, and valid until the next call."""
@@ -54,10 +55,11 @@ class GatheredVector:
         self._node = team.split_by_node()
         self._leaders = Team(team.communicator.Split(min(self._node.rank, 1)), team.message_limit)
         self._several_nodes = self._node.size < team.size
-        self._window = MPI.Win.Allocate_shared(8 * size * (self._node.rank == 0), 8, comm=self._node.communicator)
+        own_bytes = self._dtype.itemsize * size * (self._node.rank == 0)
+        self._window = MPI.Win.Allocate_shared(own_bytes, self._dtype.itemsize, comm=self._node.communicator)
         self._window.Lock_all()
         memory: Any = self._window.Shared_query(0)[0]
-        whole = np.frombuffer(memory, dtype=float, count=size)
+        whole = np.frombuffer(memory, dtype=self._dtype, count=size)
         whole[-1] = 0.0
         return whole
 

@@ -1,5 +1,6 @@
 """The ranks that work on one job, and the few collective operations that the rest of the code needs."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ from wilson_hpc.errors import InputError, StorageError
 
 Value = TypeVar("Value")
 
-# MPI counts are 32-bit, and some libraries also count bytes in 32 bits.
-MESSAGE_LIMIT = 2**27
+# MPI counts are 32-bit, and some libraries also count bytes in 32 bits. A complex number has 16 bytes.
+MESSAGE_LIMIT = 2**26
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Team:
         return slice(count * rank // self.size, count * (rank + 1) // self.size)
 
     def sum(self, array: Array) -> Array:
-        """The allreduce: the sum over ranks, in place if the array is contiguous."""
+        """The allreduce: the sum over ranks in the array's own dtype, in place if the array is contiguous."""
         if self.size == 1:
             return array
         from mpi4py import MPI
@@ -58,6 +59,26 @@ class Team:
 
     def total(self, number: float) -> float:
         return float(self.sum(np.array([number], dtype=float))[0])
+
+    def concatenate(self, rows: Array) -> Array:
+        """The allgather: every rank's [row, ...] in the order of the ranks. Only the number of rows may differ."""
+        if self.size == 1:
+            return rows
+        bounds = np.cumsum([0, *self.collect(len(rows))])
+        whole = np.empty((bounds[-1], *rows.shape[1:]), rows.dtype)
+        whole[bounds[self.rank] : bounds[self.rank + 1]] = rows
+        self.complete(whole.reshape(-1), bounds * math.prod(rows.shape[1:]))
+        return whole
+
+    def complete(self, vector: Array, bounds: Array) -> None:
+        """Fill in the other ranks' parts of a contiguous vector. Rank r holds vector[bounds[r] : bounds[r + 1]]."""
+        if self.size == 1:
+            return
+        from mpi4py import MPI
+
+        for number, piece in enumerate(self._pieces(vector[: bounds[-1]])):
+            offsets = np.clip(bounds - number * self.message_limit, 0, len(piece))
+            self.communicator.Allgatherv(MPI.IN_PLACE, [piece, (np.diff(offsets), offsets[:-1])])
 
     def collect(self, value: Value) -> list[Value]:
         """One small Python value from each rank, on every rank."""
