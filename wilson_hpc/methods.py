@@ -23,21 +23,21 @@ def make_context(
 ) -> Context:
     frame = frame or team.broadcast(working_frame(job))
     solver = Eigensolver(choose_method(job), job.solver.max_iterations, job.solver.options, before_product)
-    return Context(job, frame, frame.place(job.molecule), team, solver, memory)
+    return Context(job, frame, frame.place(job.molecule_in_fields), team, solver, memory)
 
 
 def estimate_job(job: Job, ranks: int) -> Estimate:
     """Starts neither MPI nor PETSc, which a login node may forbid."""
     frame = working_frame(job)
-    context = Context(job, frame, frame.place(job.molecule), Team(), Eigensolver(default_method(job)))
+    context = Context(job, frame, frame.place(job.molecule_in_fields), Team(), Eigensolver(default_method(job)))
     return estimate(replace(context.plan, ranks=ranks))
 
 
 def working_frame(job: Job) -> Frame:
     """A given basis is tied to the user's frame, and so are the directions of a requested parity."""
     if not job.basis.automatic:
-        return given_frame(job.molecule)
-    return symmetric_frame(job.molecule, rotate=all(set(state.parity) == {"any"} for state in job.states))
+        return given_frame(job.molecule_in_fields)
+    return symmetric_frame(job.molecule_in_fields, rotate=all(set(state.parity) == {"any"} for state in job.states))
 
 
 def start_calculation(context: Context, resumed: Result | None = None, nearby: Result | None = None) -> Calculation:

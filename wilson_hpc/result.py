@@ -1,6 +1,6 @@
 """What a run gives back. Energies are in hartree, lengths in bohr, and directions in the user's frame."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from typing import Any
 
 from wilson_hpc.arrays import Tree
@@ -50,6 +50,12 @@ class State:
     virial_ratio: −V/T. dipole: in e·bohr, about the user's origin.
     natural_occupations: the largest ones, for full CI. orbital_energies: for Hartree–Fock; if it is unrestricted,
     these are the α orbitals', and beta_orbital_energies the others.
+
+    The rest are None, and absent from the JSON, where they do not apply or were not asked for.
+    angular_momentum: ⟨L⟩ along the magnetic field, in ħ, about the centre of nuclear charge.
+    polarizability: [xyz][xyz] in bohr³. forces: [atom][xyz] in hartree/bohr. Their errors are of the worst entry.
+    stable: whether the determinant is a local minimum. dispersion_energy: that part of the total energy.
+    functional: its libxc components.
     """
 
     spin: str
@@ -65,6 +71,14 @@ class State:
     orbital_energies: tuple[float, ...] | None
     beta_orbital_energies: tuple[float, ...] | None
     orbitals: Orbitals = field(repr=False)
+    angular_momentum: float | None = None
+    polarizability: tuple[tuple[float, ...], ...] | None = None
+    polarizability_error: float | None = None
+    forces: tuple[tuple[float, ...], ...] | None = None
+    forces_error: float | None = None
+    stable: bool | None = None
+    dispersion_energy: float | None = None
+    functional: str | None = None
 
     @property
     def unpaired(self) -> int:
@@ -72,7 +86,8 @@ class State:
         return SPIN_NAMES.index(self.spin) if self.spin in SPIN_NAMES else int(self.spin.split()[-1]) - 1
 
     def to_json(self) -> dict[str, Any]:
-        table = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "orbitals"}
+        present = (item for item in fields(self) if item.default is MISSING or getattr(self, item.name) is not None)
+        table = {item.name: getattr(self, item.name) for item in present if item.name != "orbitals"}
         return table | {"extrapolation": self.extrapolation and asdict(self.extrapolation)}
 
 

@@ -65,7 +65,7 @@ class Runner:
         self._check_stop()
         calculation = self._calculation
         products = calculation.step()
-        energies = tuple((calculation.energies + self._context.molecule.nuclear_repulsion).tolist())
+        energies = tuple((calculation.energies + self._context.constant_energies).tolist())
         memory, seconds = self.team.total(peak_memory()), perf_counter() - self._origin
         step = Step(len(self.history) + 1, calculation.size, energies, products, seconds, memory, calculation.note)
         if not self.history:

@@ -169,3 +169,15 @@ def test_augmented_axis_is_orthonormal_and_holds_the_gaussians(cutoff):
         np.sum(targets**2, axis=1) * STEP, rel=1e-6 if cutoff is None else 1e-5
     )
     assert len(axis) <= len(wilson_axis(SPACING, 7, 3, True)) + 6
+
+
+@pytest.mark.parametrize("dense_limit", [0, 1500])
+def test_the_integrals_of_a_magnetic_field(monkeypatch, dense_limit):
+    monkeypatch.setattr("wilson_hpc.axis.primitives.DENSE_LIMIT", dense_limit)
+    gaussians = nuclear_gaussians(np.array([0.4]), [np.array([9.0, 40.0])], np.array([10.0]))
+    functions = augment(wilson_axis(SPACING, 2, 3, False), gaussians).functions
+    values = functions.values(X)
+    slopes = np.array([derivative(own) for own in values])
+    assert functions.slopes(X) == pytest.approx(slopes, abs=1e-7)
+    assert functions.derivative() == pytest.approx(values @ slopes.T * STEP, abs=1e-9)
+    assert functions.position_squared() == pytest.approx(values * X**2 @ values.T * STEP, abs=1e-9)

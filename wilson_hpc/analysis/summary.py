@@ -14,28 +14,32 @@ REPORTED_OCCUPATIONS = 30
 
 
 def summarise(context: Context, calculation: Calculation, history: Sequence[Step]) -> tuple[State, ...]:
-    estimates, repulsion = calculation.error_estimates(), context.molecule.nuclear_repulsion
+    estimates, constants = calculation.error_estimates(), context.constant_energies
     states = []
     for number, solution in enumerate(calculation.solutions()):
         error = extrapolation = None
         if estimates is not None and np.isfinite(estimates[0][number]):
             error = float(estimates[0][number])
-            extrapolation = Extrapolation(float(estimates[1][number] + repulsion), "basis set")
+            extrapolation = Extrapolation(float(estimates[1][number] + constants[number]), "basis set")
         elif context.job.space.size is not None:
             extrapolation = fit_growth([step.size for step in history], [step.energies[number] for step in history])
-        states.append(_state(context, solution, error, extrapolation))
+        states.append(_state(context, solution, constants[number], error, extrapolation))
     return tuple(states)
 
 
-def _state(context: Context, solution: Solution, error: float | None, extrapolation: Extrapolation | None) -> State:
+def _state(
+    context: Context, solution: Solution, constant: float, error: float | None, extrapolation: Extrapolation | None
+) -> State:
     molecule, frame, orbitals = context.molecule, context.frame, solution.orbitals
-    total = float(solution.energy + molecule.nuclear_repulsion)
-    dipole = (molecule.numbers @ molecule.positions - solution.position) * np.logical_not(frame.mirrors)
-    levels = orbitals.energies
+    total = float(solution.energy + constant)
+    # A mean field may break a mirror plane of the frame.
+    mirrors = [axis.mirrored for axis in orbitals.functions.axes]
+    dipole = (molecule.numbers @ molecule.positions - solution.position) * np.logical_not(mirrors)
+    levels, polarizability, forces = orbitals.energies, solution.polarizability, solution.forces
     return State(
         spin=solution.spin,
-        parity=parity_names(solution.parity_class, frame.mirrors),
-        electronic_energy=float(solution.energy),
+        parity=parity_names(solution.parity_class, mirrors),
+        electronic_energy=float(solution.energy + (constant - molecule.nuclear_energy)),
         total_energy=total,
         error_estimate=error,
         extrapolation=extrapolation,
@@ -48,7 +52,23 @@ def _state(context: Context, solution: Solution, error: float | None, extrapolat
         if levels is None or orbitals.occupations[0] == 2
         else _numbers(levels[orbitals.spins == 1]),
         orbitals=orbitals,
+        angular_momentum=_number(solution.angular_momentum),
+        polarizability=None if polarizability is None else _rows(frame.rotation.T @ polarizability @ frame.rotation),
+        polarizability_error=_number(solution.polarizability_error),
+        forces=None if forces is None else _rows(forces @ frame.rotation),
+        forces_error=_number(solution.forces_error),
+        stable=None if solution.stable is None else bool(solution.stable),
+        dispersion_energy=_number(solution.dispersion_energy),
+        functional=solution.functional,
     )
+
+
+def _number(value: float | None) -> float | None:
+    return None if value is None else float(value)
+
+
+def _rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(_numbers, matrix + 0.0))
 
 
 def _numbers(array: Array) -> tuple[float, ...]:

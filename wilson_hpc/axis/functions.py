@@ -42,6 +42,13 @@ class Functions:
     def position(self) -> Array:
         return self._transform(self.primitives.position())
 
+    def position_squared(self) -> Array:
+        return self._transform(self.primitives.position_squared())
+
+    def derivative(self) -> Array:
+        """d/dx."""
+        return self._transform(self.primitives.derivative())
+
     def gaussian(self, width: float, centre: float) -> Array:
         """exp(−t² (x − R)²) for t = width and R = centre."""
         return self._transform(self.primitives.gaussian(width, centre))
@@ -49,6 +56,10 @@ class Functions:
     def values(self, points: Array) -> Array:
         """The kets, [function, point]."""
         return self.primitives.values(self.ket, points)
+
+    def slopes(self, points: Array) -> Array:
+        """The kets' first derivatives, [function, point]."""
+        return self.primitives.values(self.ket, points, differentiated=True)
 
     def block(self, parity: int) -> slice:
         """Where the functions of one parity stand."""

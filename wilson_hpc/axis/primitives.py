@@ -17,13 +17,17 @@ CHUNK = 512
 
 
 class _Products(NamedTuple):
-    """Products of two complex exponentials, each exp(log_overlap) √(A/π) exp(−A (x − z)²). Arrays are [±, pair]."""
+    """Products of two complex exponentials, each exp(log_overlap) √(A/π) exp(−A (x − z)²). Arrays are [±, pair].
+
+    slope, slopes: the integrals with the second one differentiated, and with both, over the plain integral.
+    """
 
     first: Array
     second: Array
     exponent: Array
     centre: Array
     log_overlap: Array
+    slope: Array
     slopes: Array
 
 
@@ -67,6 +71,15 @@ class Primitives:
         """∫ g′ x g dx."""
         return self._assemble(np.exp(self._products.log_overlap) * self._products.centre)
 
+    def position_squared(self) -> Array:
+        """∫ g′ x² g dx."""
+        products = self._products
+        return self._assemble(np.exp(products.log_overlap) * (products.centre**2 + 0.5 / products.exponent))
+
+    def derivative(self) -> Array:
+        """∫ g′ (dg/dx) dx, which is antisymmetric."""
+        return self._assemble(np.exp(self._products.log_overlap) * self._products.slope, symmetry=-1)
+
     def kinetic(self) -> Array:
         """½ ∫ (dg′/dx) (dg/dx) dx."""
         return self._assemble(np.exp(self._products.log_overlap) * self._products.slopes / 2)
@@ -79,17 +92,18 @@ class Primitives:
         exponent = products.log_overlap - ratio * width**2 * (products.centre - centre) ** 2
         return self._assemble(np.sqrt(ratio) * np.exp(exponent.real) * np.cos(exponent.imag))
 
-    def values(self, coefficients: Array, points: Array) -> Array:
-        """Combinations [function, primitive] evaluated at points, as [function, point]."""
+    def values(self, coefficients: Array, points: Array, differentiated: bool = False) -> Array:
+        """Combinations [function, primitive], or their first derivatives, at points: [function, point]."""
         result = np.empty((len(coefficients), len(points)))
         reach = np.sqrt(NEGLIGIBLE_EXPONENT / self.exponents)
         for chunk in _chunks(len(points)):
             near = (self.centres + reach > points[chunk].min()) & (self.centres - reach < points[chunk].max())
             centres, exponents, momenta, phases = (field[near, None] for field in self._fields())
             offset = points[chunk] - centres
-            result[:, chunk] = coefficients[:, near] @ (
-                np.exp(-exponents * offset**2) * np.cos(momenta * offset - phases)
-            )
+            wave = np.cos(momenta * offset - phases)
+            if differentiated:
+                wave = -2 * exponents * offset * wave - momenta * np.sin(momenta * offset - phases)
+            result[:, chunk] = coefficients[:, near] @ (np.exp(-exponents * offset**2) * wave)
         return result
 
     def _overlapping_pairs(self) -> tuple[Array, Array]:
@@ -117,17 +131,18 @@ class Primitives:
         angle = momentum_1 * offset_1 + momentum_2 * offset_2 - phase_1 - phase_2
         log_overlap = np.log(np.pi / exponent) / 2 - reduced * distance**2 + exponent * drift**2 + 1j * angle
         slope = 1j * (momentum_1 * exponent_2 - momentum_2 * exponent_1) / exponent - 2 * reduced * distance
-        return _Products(first, second, exponent, centre_1 + offset_1 + drift, log_overlap, 2 * reduced - slope**2)
+        centre = centre_1 + offset_1 + drift
+        return _Products(first, second, exponent, centre, log_overlap, -slope, 2 * reduced - slope**2)
 
-    def _assemble(self, contributions: Array) -> Array:
+    def _assemble(self, contributions: Array, symmetry: int = 1) -> Array:
         first, second = self._products.first, self._products.second
         entries = contributions.real.mean(axis=0)
         if len(self) > DENSE_LIMIT:
             entries[first == second] /= 2
             lower = sparse.csr_array((entries, (first, second)), shape=(len(self), len(self)))
-            return lower + lower.T
+            return lower + symmetry * lower.T
         matrix = np.zeros((len(self), len(self)))
-        matrix[first, second] = matrix[second, first] = entries
+        matrix[first, second], matrix[second, first] = entries, symmetry * entries
         return matrix
 
 

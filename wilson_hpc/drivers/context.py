@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.job import Job
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.sizing.footprint import Plan
 from wilson_hpc.solvers import Eigensolver
 from wilson_hpc.space.orbitals import Orbitals
+from wilson_hpc.space.sectors import SPIN_NAMES
 from wilson_hpc.system.frame import Frame
 from wilson_hpc.system.molecule import Molecule
 
@@ -35,6 +38,13 @@ class Context:
         return 1e-6 if job.space.kind == "contracted" else 1e-9
 
     @property
+    def constant_energies(self) -> Array:
+        """What turns a calculation's energies into total ones, [state]."""
+        molecule = self.molecule
+        unpaired = [SPIN_NAMES.index(request.spin) for request in self.job.states for _ in range(request.count)]
+        return np.array([molecule.constant_energy(own) for own in unpaired or [(molecule.multiplicity or 1) - 1]])
+
+    @property
     def plan(self) -> Plan:
         return Plan(self.job, self.molecule, self.frame.mirrors, self.solver.method, self.team.size, self.tolerance)
 
@@ -59,7 +69,11 @@ class Context:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One state in the working frame. kinetic: ⟨T⟩. position: ⟨Σ_i r_i⟩, [xyz]."""
+    """One state in the working frame. kinetic: ⟨T⟩. position: ⟨Σ_i r_i⟩, [xyz].
+
+    energy: the total energy without Molecule.constant_energy; a dispersion energy is part of it.
+    polarizability: [xyz, xyz]. forces: [atom, xyz], the whole force on each nucleus. The others are as in State.
+    """
 
     spin: str
     parity_class: int
@@ -68,6 +82,14 @@ class Solution:
     position: Array
     orbitals: Orbitals
     spin_squared: float
+    angular_momentum: float | None = None
+    polarizability: Array | None = None
+    polarizability_error: float | None = None
+    forces: Array | None = None
+    forces_error: float | None = None
+    stable: bool | None = None
+    dispersion_energy: float | None = None
+    functional: str | None = None
 
 
 class Calculation(Protocol):

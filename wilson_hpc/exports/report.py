@@ -44,6 +44,12 @@ def summary(result: Result) -> Iterator[str]:
 def _properties(state: State) -> Iterator[tuple[str, str]]:
     yield "total energy", f"{state.total_energy:.10f} Ha"
     yield "electronic energy", f"{state.electronic_energy:.10f} Ha"
+    if state.functional is not None:
+        yield "functional", state.functional
+    if state.dispersion_energy is not None:
+        yield "dispersion energy", f"{state.dispersion_energy:.10f} Ha (part of the total)"
+    if state.stable is not None:
+        yield "stability", "a local minimum" if state.stable else "NOT a local minimum"
     if state.error_estimate is not None:
         yield "error estimate", f"{state.error_estimate:.1e} Ha from the basis-set limit"
     if (fit := state.extrapolation) is not None:
@@ -51,6 +57,10 @@ def _properties(state: State) -> Iterator[tuple[str, str]]:
         yield "extrapolated", f"{fit.total_energy:.7f} Ha (an estimate of the limit of the {fit.limit}{law})"
     yield "virial ratio -V/T", f"{state.virial_ratio:.6f}"
     yield "dipole moment", _listed(state.dipole, "e·bohr")
+    if state.angular_momentum is not None:
+        yield "<L> along the field", _listed([state.angular_momentum], "ħ")
+    yield from _matrix("polarizability", state.polarizability, state.polarizability_error, "bohr³")
+    yield from _matrix("forces", state.forces, state.forces_error, "Ha/bohr")
     if state.natural_occupations is not None:
         yield "natural occupations", _listed(state.natural_occupations[:SHOWN_VALUES], "electrons")
     if state.beta_orbital_energies is not None:
@@ -58,6 +68,15 @@ def _properties(state: State) -> Iterator[tuple[str, str]]:
     for name in ("orbital_energies", "beta_orbital_energies"):
         if values := getattr(state, name):
             yield name.replace("_", " "), _listed(values, "Ha")
+
+
+def _matrix(
+    name: str, rows: Sequence[Sequence[float]] | None, error: float | None, unit: str
+) -> Iterator[tuple[str, str]]:
+    for number, row in enumerate(rows or ()):
+        yield "" if number else name, " ".join([*(f"{round(value, 6) + 0.0:11.6f}" for value in row), unit])
+    if error is not None:
+        yield "  error estimate", f"{error:.1e} {unit}"
 
 
 def _listed(values: Sequence[float], unit: str) -> str:

@@ -6,9 +6,10 @@ storing, make_job, the JSON Schema and the tables of docs/job-file.md follow fro
 depend on other keys are in defaults.py, and conditions between keys in rules.py.
 """
 
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from msgspec import Meta
 
 from wilson_hpc.job.keys import Key, Scope, by_section, declared_keys, key
@@ -107,6 +108,10 @@ class Job:
     )
     field: Field = Field()
     properties: Properties = Properties()
+
+    @property
+    def molecule_in_fields(self) -> Molecule:
+        return replace(self.molecule, electric=np.array(self.field.electric), magnetic=np.array(self.field.magnetic))
 
     @property
     def mean_field(self) -> bool:

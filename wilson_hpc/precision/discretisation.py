@@ -38,6 +38,12 @@ def nuclei_along(molecule: Molecule, axis: int) -> frozenset[tuple[int, float]]:
     return frozenset(zip(molecule.numbers, molecule.positions[:, axis], strict=True))
 
 
+def core_energy(molecule: Molecule) -> float:
+    """Σ Z², raised as a magnetic field raises the density at each nucleus: the scale of the errors made there."""
+    squares = molecule.numbers**2
+    return float(np.sum(squares * (1 + molecule.magnetic_strength / squares) ** 1.15))
+
+
 def build_once(keys: Sequence[Hashable], build: Callable[[int], Built], team: Team) -> tuple[Built, ...]:
     """build(axis) for each axis, by one rank for all, and shared between axes with equal keys."""
     distinct = [axis for axis, key in enumerate(keys) if key not in keys[:axis]]
@@ -92,7 +98,7 @@ def automatic_model(
     """
     reach = 2 * float(np.linalg.norm([extent(own.primitives) for own in axes]))
     repulsion = molecule.nuclear_repulsion
-    cores = float(np.sum(molecule.numbers**2))
+    cores = core_energy(molecule)
     scales = (
         10 * (1 + repulsion) + 2 * cores,
         0.1 + repulsion + molecule.numbers.max() * (molecule.electrons - 1) / 20,

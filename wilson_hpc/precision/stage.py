@@ -3,6 +3,8 @@
     box          the density's tail, r^(2n) exp(−2κr) with κ²/2 the outer electron's binding and n = (charge + 1)/κ
     momentum     exponentially in k for smooth functions; as ⟨δ(r₁₂)⟩/K³ for the electron–electron cusp
     nuclear cusp as Z⁵/α^(3/2) in the largest Gaussian exponent α, and as Z⁷/α^(5/2) for odd functions
+    across B     the tail of a Landau orbit, ρ^(2m) exp(−Bρ²/2); the gauge adds the momentum ½ B × R at a nucleus
+    along F      the tail under the barrier, up to where the electron would come out of it
 
 The binding and ⟨δ(r₁₂)⟩ are measured on the stage before. No system has settings of its own.
 """
@@ -21,7 +23,8 @@ from wilson_hpc.axis.wilson import wilson_axis
 from wilson_hpc.job import Job
 from wilson_hpc.operators.model import Model
 from wilson_hpc.parallel.team import Team
-from wilson_hpc.precision.discretisation import automatic_model, build_once, nuclei_along
+from wilson_hpc.precision.discretisation import automatic_model, build_once, core_energy, nuclei_along
+from wilson_hpc.precision.tunnelling import binding_at_rim
 from wilson_hpc.space.contracted import kinetic_eigenfunctions
 from wilson_hpc.space.triples import Axes
 from wilson_hpc.system.molecule import Molecule
@@ -34,11 +37,15 @@ WEAKEST_BINDING = 2e-3
 
 @dataclass(frozen=True)
 class Measures:
-    """What a solution tells about the basis that it needs: binding energies in hartree, and ⟨δ(r₁₂)⟩."""
+    """What a solution tells about the basis that it needs: binding energies in hartree, and ⟨δ(r₁₂)⟩.
+
+    The bindings count from the lowest Landau level, B/2. orbit: how many Landau orbits excitation may add.
+    """
 
     outer_binding: float
     inner_binding: float
     contact: float
+    orbit: int = 0
 
     @staticmethod
     def expected(job: Job) -> "Measures":
@@ -47,7 +54,10 @@ class Measures:
         excited = any(state.excited for state in job.states)
         shell = 1 + excited + (max((state.count for state in job.states), default=1) > 5)
         shell += job.method != "fci" and job.molecule.electrons > 2
-        return Measures(charge**2 / 2 / shell**2, charge**2 / 2, 0.0)
+        # A magnetic field binds the ground state more tightly, by a logarithm, but hardly those with a node along it.
+        squeeze = 1 + np.log1p(job.molecule_in_fields.magnetic_strength / charge**2) ** 2 / 4
+        outer = charge**2 / 2 * (squeeze if shell == 1 else 1 / shell**2)
+        return Measures(outer, charge**2 / 2 * squeeze, 0.0, max((state.count for state in job.states), default=1) - 1)
 
 
 @dataclass(frozen=True)
@@ -59,41 +69,73 @@ class Stage:
 
     def fits(self, molecule: Molecule, found: Measures) -> bool:
         """Whether the box is large enough for the solution that was found in it."""
-        needed = Stage(self.level, found).reach(molecule)
-        return bool(found.outer_binding > WEAKEST_BINDING and needed <= MISFIT * self.reach(molecule))
+        needed = Stage(self.level, found)
+        enough = (needed._reach(molecule, axis) <= MISFIT * self._reach(molecule, axis) for axis in range(3))
+        return bool(found.outer_binding > WEAKEST_BINDING and all(enough))
 
     def reach(self, molecule: Molecule) -> float:
-        """How far the box extends beyond the nuclei."""
-        decay = np.sqrt(2 * max(self.measures.outer_binding, WEAKEST_BINDING))
-        power = max((molecule.charge + 1) / decay, 0.7)
-        outside = self.level / decay**2 / min(molecule.electrons, 6) / 2
-        return float(special.gammainccinv(2 * power + 1, min(outside, 1e-2)) / (2 * decay))
+        """How far the box extends beyond the nuclei, in the direction where that is farthest."""
+        return max(self._reach(molecule, axis) for axis in range(3))
 
     def axes(self, molecule: Molecule, mirrors: Sequence[bool], spacing: float | None, team: Team) -> Axes:
-        spacing = spacing or self.spacing(molecule)
-        keys = [(mirrors[axis], nuclei_along(molecule, axis)) for axis in range(3)]
-        return build_once(keys, lambda axis: self._axis(molecule, axis, mirrors[axis], spacing), team)
+        spacings = self._spacings(molecule, spacing)
+        fields = [(self._reach(molecule, axis), _gauge_momentum(molecule, axis)) for axis in range(3)]
+        keys = [(mirrors[axis], nuclei_along(molecule, axis), fields[axis]) for axis in range(3)]
+        return build_once(keys, lambda axis: self._axis(molecule, axis, mirrors[axis], spacings[axis]), team)
 
     def model(self, molecule: Molecule, axes: Axes, relative: float | None) -> Model:
         number = molecule.numbers.max()
         nuclear = np.sqrt(self._cusp_limits(molecule)[0].max()) / 2
-        pair = max(self._cusp_momentum / 2, 2.0 * number)
+        pair = max(self._cusp_momentum / 2, 2.0 * number, 2 * molecule.magnetic_strength**0.5)
         return automatic_model(molecule, axes, self.level / 3, (nuclear, pair), relative)
 
-    def spacing(self, molecule: Molecule) -> float:
-        """Of the spacings that give the tails enough cells, the one that needs the fewest Wilson functions."""
+    def spacing(self, molecule: Molecule, axis: int = 2) -> float:
+        """Of the spacings that give the tails enough cells, the one that needs the fewest Wilson functions.
+
+        Axes of equal reach share it, so that those with the same nuclei share their integrals.
+        """
+        reach = self._reach(molecule, axis)
+        alike = [other for other in range(3) if self._reach(molecule, other) == reach]
 
         def functions(spacing: float) -> int:
-            return sum(int(np.sum(self._momentum_limits(molecule, axis, spacing) + 0.5)) for axis in range(3))
+            return sum(int(np.sum(self._momentum_limits(molecule, own, spacing) + 0.5)) for own in alike)
 
-        largest = self.reach(molecule) / (1 + self._digits / 1.5)
+        largest = reach / (1 + self._digits / 1.5)
         return float(min(largest * 0.85 ** np.arange(12), key=functions))
 
     def lengths(self, molecule: Molecule, spacing: float | None) -> list[int]:
         """At most how many functions each axis has, without building it."""
-        spacing = spacing or self.spacing(molecule)
-        parts = (self._primitives(molecule, axis, spacing) for axis in range(3))
+        parts = (self._primitives(molecule, *own) for own in enumerate(self._spacings(molecule, spacing)))
         return [int(np.sum(limits + 0.5)) + 1 + len(gaussians) for limits, gaussians in parts]
+
+    def _spacings(self, molecule: Molecule, given: float | None) -> list[float]:
+        reaches = [self._reach(molecule, axis) for axis in range(3)]
+        spacings = {reach: given or self.spacing(molecule, reaches.index(reach)) for reach in set(reaches)}
+        return [spacings[reach] for reach in reaches]
+
+    def _reach(self, molecule: Molecule, axis: int) -> float:
+        binding, strength = self.measures.outer_binding, molecule.magnetic_strength
+        along = self._tail(molecule, binding)
+        if not strength:
+            return along
+        orbit = molecule.electrons - 1 + self.measures.orbit
+        outside = min(self.level / (strength + 2 * abs(binding)) / min(molecule.electrons, 6) / 8, 1e-2)
+        landau = np.sqrt(2 * special.gammainccinv(orbit + 1.5, outside) / strength)
+        landau += molecule.electric_strength / strength**2
+        # Close to the nuclei a weak field does not confine, and the Landau level is no part of the binding.
+        across = min(landau, self._tail(molecule, binding - strength * (orbit + 1) / 2))
+        cosine = abs(molecule.magnetic[axis]) / strength
+        return float(np.hypot(along * cosine, across * np.sqrt(max(1 - cosine**2, 0.0))))
+
+    def _tail(self, molecule: Molecule, binding: float) -> float:
+        """The length of an exponential tail, and in an electric field the one with the same ∫ κ(r) dr."""
+        decay = np.sqrt(2 * max(binding_at_rim(molecule, binding), WEAKEST_BINDING))
+        power = max((molecule.charge + 1) / decay, 0.7)
+        outside = self.level / decay**2 / min(molecule.electrons, 6) / 2
+        length = float(special.gammainccinv(2 * power + 1, min(outside, 1e-2)) / (2 * decay))
+        if (steepness := molecule.electric_strength * length / decay**2) < 1e-6:
+            return length
+        return float(length * (1 - max(1 - 3 * steepness, 0.0) ** (2 / 3)) / (2 * steepness))
 
     @property
     def _digits(self) -> float:
@@ -106,21 +148,24 @@ class Stage:
     def _momentum_limits(self, molecule: Molecule, axis: int, spacing: float) -> Array:
         """k_max for each m. High momenta are needed only where both electrons are, so they fall off with distance."""
         coordinates = molecule.positions[:, axis]
-        m_max = int(np.ceil((np.abs(coordinates).max() + self.reach(molecule)) / spacing - 0.5))
+        m_max = int(np.ceil((np.abs(coordinates).max() + self._reach(molecule, axis)) / spacing - 0.5))
         centres = np.arange(-m_max, m_max + 1) * spacing
         distances = np.maximum(np.abs(centres[:, None] - coordinates).min(axis=1) - spacing, 0.0)
+        across = np.hypot(*np.delete(molecule.magnetic, axis))
         outer, inner = (
-            np.sqrt(2 * max(b, WEAKEST_BINDING)) for b in (self.measures.outer_binding, self.measures.inner_binding)
+            np.sqrt(2 * max(b, WEAKEST_BINDING) + across)
+            for b in (self.measures.outer_binding, self.measures.inner_binding)
         )
         fall = np.exp(-0.3 * (outer + inner) * distances)
         # However fine the lattice, cutting it at k leaves an error of about exp(−πk).
         band = np.maximum(np.maximum(inner * fall, outer) * spacing / np.pi, 0.55 * fall)
         smooth = self._digits / 2 * (1 + band)
-        return np.ceil(np.maximum(smooth, self._cusp_momentum * fall * spacing / np.pi - 0.5)).astype(int)
+        limits = np.maximum(smooth, self._cusp_momentum * fall * spacing / np.pi - 0.5)
+        return np.ceil(limits + _gauge_momentum(molecule, axis) * spacing / np.pi).astype(int)
 
     def _demand(self, molecule: Molecule) -> float:
         """The energy of the innermost electrons over the error allowed."""
-        return float(np.sum(molecule.numbers**2) * min(molecule.electrons, 2) / self.level)
+        return float(core_energy(molecule) * min(molecule.electrons, 2) / self.level)
 
     def _cusp_limits(self, molecule: Molecule) -> tuple[Array, Array]:
         """The largest even and odd exponent for each nucleus. The nuclei share the error in proportion to Z²."""
@@ -148,3 +193,8 @@ class Stage:
         limits, gaussians = self._primitives(molecule, axis, spacing)
         plain = wilson_axis(spacing, len(limits) // 2, limits, mirrored)
         return kinetic_eigenfunctions((augment(plain, gaussians) if len(gaussians) else plain).functions)
+
+
+def _gauge_momentum(molecule: Molecule, axis: int) -> float:
+    """The largest plane wave along an axis that the gauge puts on an atom's orbitals."""
+    return float(np.abs(np.cross(molecule.magnetic, molecule.positions - molecule.centre)[:, axis]).max() / 2)

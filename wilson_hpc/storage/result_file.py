@@ -95,4 +95,8 @@ def _column(values: list[Any]) -> Any:
 
 
 def _frozen(table: dict[str, Any]) -> dict[str, Any]:
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in table.items()}
+    return {name: _tuples(value) for name, value in table.items()}
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value

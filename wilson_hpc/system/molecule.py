@@ -1,6 +1,6 @@
-"""Nuclei, charge and spin."""
+"""Nuclei, charge and spin, and the uniform fields in which they sit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,12 +17,31 @@ class Molecule:
     """Point nuclei and their electrons.
 
     numbers: [atom] atomic numbers. positions: [atom, xyz] in bohr. multiplicity: 2S + 1, or None if not stated.
+    electric, magnetic: [xyz] in atomic units. potential: the electric potential at the origin of these coordinates,
+    which is zero at the user's origin. An electron has the energy F·r + ½ B·L + ⅛ |B × r|², with L and the last r
+    measured from `centre`.
     """
 
     numbers: Array
     positions: Array
     charge: int = 0
     multiplicity: int | None = None
+    electric: Array = field(default_factory=lambda: np.zeros(3))
+    magnetic: Array = field(default_factory=lambda: np.zeros(3))
+    potential: float = 0.0
+
+    @property
+    def centre(self) -> Array:
+        """The centre of nuclear charge, [xyz]. It is the gauge origin, so the gauge moves with the molecule."""
+        return np.average(self.positions, axis=0, weights=self.numbers)
+
+    @property
+    def electric_strength(self) -> float:
+        return float(np.linalg.norm(self.electric))
+
+    @property
+    def magnetic_strength(self) -> float:
+        return float(np.linalg.norm(self.magnetic))
 
     @property
     def electrons(self) -> int:
@@ -44,3 +63,15 @@ class Molecule:
                 self.numbers[first] * self.numbers[second] / distances(self.positions, self.positions)[first, second]
             )
         )
+
+    @property
+    def nuclear_energy(self) -> float:
+        """The nuclei's repulsion, and their energy in the electric field."""
+        return self.nuclear_repulsion + float(self.numbers @ (self.potential - self.positions @ self.electric))
+
+    def constant_energy(self, unpaired: int) -> float:
+        """The total energy minus the eigenvalue of the electrons' spatial Hamiltonian, for 2S = unpaired.
+
+        Beside the nuclei's energy: the electrons' in `potential`, and the spin's with g = 2 and M_S = −S.
+        """
+        return self.nuclear_energy - self.electrons * self.potential - unpaired * self.magnetic_strength / 2
