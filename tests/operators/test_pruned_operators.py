@@ -6,7 +6,6 @@ import dense
 import numpy as np
 import pytest
 
-from wilson_hpc.operators import sequential
 from wilson_hpc.operators.pruned import pruned_hamiltonian
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
@@ -51,7 +50,7 @@ def test_every_element_on_a_small_random_set(seed, spin, planes, biorthogonal, f
         assert not operator.hermitian or np.allclose(expected, expected.T, rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("workspace", [sequential.WORKSPACE, 40_000], ids=["one slab", "many slabs"])
+@pytest.mark.parametrize("kernel", ["", "numpy"], ids=["fastest", "numpy"])
 @pytest.mark.parametrize(
     ("spin", "planes", "parity_class", "biorthogonal", "size", "roundness"),
     [
@@ -64,9 +63,9 @@ def test_every_element_on_a_small_random_set(seed, spin, planes, biorthogonal, f
     ],
 )
 def test_two_electrons_on_a_set_with_many_groups(
-    monkeypatch, workspace, spin, planes, parity_class, biorthogonal, size, roundness
+    monkeypatch, kernel, spin, planes, parity_class, biorthogonal, size, roundness
 ):
-    monkeypatch.setattr(sequential, "WORKSPACE", workspace)
+    monkeypatch.setenv("WILSON_HPC_KERNEL", kernel)
     mirrors = dense.MIRRORS[planes]
     functions = dense.random_set(dense.unlike_axes(mirrors, biorthogonal, MEDIUM_GRIDS), size, size, roundness)
     assert_same_product(dense.model_with(mirrors), functions, Sector(spin, parity_class), False)
@@ -83,8 +82,7 @@ def test_the_product_approximation_on_a_set_with_many_groups(sector, planes, for
 
 
 @pytest.mark.parametrize(("planes", "form"), [("none", "exact"), ("y", "exact"), ("none", "symmetrized")])
-def test_one_electron_on_a_set_with_many_groups_and_slabs(monkeypatch, planes, form):
-    monkeypatch.setattr(sequential, "WORKSPACE", 10_000)
+def test_one_electron_on_a_set_with_many_groups(planes, form):
     mirrors = dense.MIRRORS[planes]
     functions = dense.random_set(dense.unlike_axes(mirrors, False, LARGE_GRIDS), 10_000, 2, roundness=2.0)
     sector = Sector("doublet", parity_classes(mirrors)[-1])

@@ -5,12 +5,16 @@ from time import perf_counter
 
 import numpy as np
 
+from wilson_hpc.axis.wilson import wilson_axis
+from wilson_hpc.operators.fibres import AxisTuples
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.pruned import TwoElectronOperator
-from wilson_hpc.operators.sequential import SequentialSum
+from wilson_hpc.operators.sequential import ReferenceSum, SequentialSum
 from wilson_hpc.parallel.resources import peak_memory
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
+from wilson_hpc.space.growth import level_set
+from wilson_hpc.space.sectors import Sector
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,21 @@ def time_product(model: Model, space: Configurations, team: Team, repeats: int) 
     split = (mean, max(computing) - mean, seconds - max(computing))
     work = (len(space.functions), space.size, useful_flops(model, space))
     return Timing(team.size, *work, seconds, *split, dgemm_rate(team), memory)
+
+
+def kernel_errors(team: Team) -> tuple[float, float]:
+    """How far one random term on a small set is from the NumPy reference, in double and in single precision."""
+    axis = wilson_axis(1.0, 3, 3, mirrored=True)
+    space, random = Configurations(level_set([axis] * 3, 4).compact(), Sector("singlet", 0)), np.random.default_rng(0)
+    summation = SequentialSum(space)
+    tasks = [(list(random.normal(size=(3, *2 * [len(AxisTuples(space, 0).tuples)]))), slice(0, len(summation.z)))]
+    vector, (expected, double, single) = np.append(random.normal(size=space.size), 0.0), np.zeros((3, space.size + 1))
+    ReferenceSum(space, summation.z, tasks).add(vector, expected)
+    tested = summation.of(tasks, team)
+    tested.add(vector, double)
+    tested.add(vector, single, single=True)
+    errors = np.abs([double - expected, single - expected])[:, :-1].max(axis=1) / np.abs(expected).max()
+    return float(errors[0]), float(errors[1])
 
 
 def dgemm_rate(team: Team, order: int = 2000) -> float:

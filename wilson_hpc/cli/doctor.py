@@ -10,8 +10,9 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from wilson_hpc import build_molecule, make_job, run
-from wilson_hpc.bench.product import dgemm_rate
+from wilson_hpc.bench.product import dgemm_rate, kernel_errors
 from wilson_hpc.cli import FAILURE, SUCCESS
+from wilson_hpc.operators.kernel.library import common_kernel, describe_kernels
 from wilson_hpc.parallel.launch import mpi_vendor, slurm_launcher
 from wilson_hpc.parallel.partition import Partition
 from wilson_hpc.parallel.resources import cores_per_rank, memory_per_rank
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace, team: Team) -> int:
-    checks = {"MPI": _mpi, "BLAS": _blas, "HDF5": _hdf5, "ARPACK": _arpack, "SLEPc": _slepc}
+    checks = {"MPI": _mpi, "BLAS": _blas, "kernel": _kernel, "HDF5": _hdf5, "ARPACK": _arpack, "SLEPc": _slepc}
     healthy = True
     for name, check in checks.items():
         findings = team.collect(_attempt(check, team))
@@ -65,6 +66,15 @@ def _blas(team: Team) -> Finding:
     pools = (pool for pool in threadpool_info() if pool["user_api"] == "blas")
     names = {f"{pool['internal_api']} {pool['version']} {pool.get('architecture', '')}".strip() for pool in pools}
     return right, f"{', '.join(sorted(names)) or 'unknown'}; {threads} thread(s), {rate / 1e9:.0f} Gflop/s a rank"
+
+
+def _kernel(team: Team) -> Finding:
+    """One product of a small helium problem in each precision, against the NumPy reference."""
+    described = describe_kernels(team)
+    if common_kernel(team).library is None:
+        return None, described
+    double, single = kernel_errors(team)
+    return double < 1e-12 and single < 1e-5, f"{described}; differs by {double:.0e} from NumPy, {single:.0e} in single"
 
 
 def _hdf5(team: Team) -> Finding:

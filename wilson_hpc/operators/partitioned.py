@@ -17,7 +17,10 @@ class Operator(ABC):
 
     kinetic: this rank's piece of the kinetic energy's diagonal, from which solvers precondition.
     scale: entry / coefficient, for vectors that store one of two equal coefficients.
+    has_single: whether products in single precision are cheaper.
     """
+
+    has_single = False
 
     def __init__(self, partition: Partition, kinetic: Array, hermitian: bool, scale: Array | float = 1.0) -> None:
         self.partition, self.kinetic, self.hermitian = partition, kinetic, hermitian
@@ -30,12 +33,16 @@ class Operator(ABC):
     def add_share(self, whole: Array, result: Array) -> None:
         """Add this rank's terms, applied to the whole vector. Both arrays have one spare entry at the end."""
 
-    def apply(self, piece: Array) -> Array:
+    def add_single_share(self, whole: Array, result: Array) -> None:
+        """The same to about seven digits."""
+        self.add_share(whole, result)
+
+    def apply(self, piece: Array, single: bool = False) -> Array:
         """This rank's piece of H·v, from its piece of v."""
         whole = self._gathered.fill(piece / self._scale)
         start = perf_counter()
         result = np.zeros(len(whole))
-        self.add_share(whole, result)
+        (self.add_single_share if single else self.add_share)(whole, result)
         self.compute_seconds += perf_counter() - start
         self.products += 1
         return self.partition.team.sum(result)[self.partition.local] * self._scale

@@ -4,30 +4,27 @@ No intermediate is larger than the vector, but the result is not Hermitian. The 
 order and the reverse one, is Hermitian at twice the cost.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.operators.fibres import Fibres
+from wilson_hpc.operators.blocks import blocks_along
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.triples import TripleSet
 
 
 class ProductSum:
-    """Applies terms (X, Y, Z), each factor over its axis's tuples."""
+    """Applies terms (X, Y, Z), each factor over its axis's tuples, always in double precision."""
 
-    def __init__(self, space: Configurations, symmetrized: bool) -> None:
+    has_single = False
+
+    def __init__(self, space: Configurations, terms: Iterable[Sequence[Array]], symmetrized: bool) -> None:
         self._orders = [(2, 1, 0), (0, 1, 2)] if symmetrized else [(2, 1, 0)]
-        self._blocks = []
-        for axis in range(3):
-            along = Fibres(space, axis)
-            # Every factor keeps the exchange symmetry, so one of each two mirrored fibre tuples is enough.
-            halves = [(fibres[fibres[:, 0] >= fibres[:, -1]], columns) for fibres, columns in along.group_tuples()]
-            self._blocks.append([along.block(*pair) for pair in halves if all(map(len, pair))])
+        self._blocks, self._terms = [list(blocks_along(space, axis)) for axis in range(3)], list(terms)
 
-    def add(self, terms: Sequence[Sequence[Array]], vector: Array, result: Array) -> None:
-        for factors in terms:
+    def add(self, vector: Array, result: Array, single: bool = False) -> None:
+        for factors in self._terms:
             for order in self._orders:
                 partial = vector
                 for axis in order:

@@ -1,11 +1,12 @@
 """Full-CI Hamiltonians on a pruned (or full) set of functions."""
 
-from collections import defaultdict
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from wilson_hpc.arrays import Array
+from wilson_hpc.axis.quadrature import Rule
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.pair_tensors import pair_tensors
 from wilson_hpc.operators.partitioned import Operator
@@ -17,6 +18,14 @@ from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import CLASS_COUNT, TripleSet
+
+
+class Sum(Protocol):
+    """Some terms, applied exactly or in the product approximation."""
+
+    has_single: bool
+
+    def add(self, vector: Array, result: Array, single: bool = False) -> None: ...
 
 
 def pruned_hamiltonian(
@@ -47,22 +56,21 @@ class OneElectronOperator(_Hamiltonian):
         space = Configurations(functions, Sector("doublet", parity_class))
         super().__init__(space, team, approximation)
         self._terms = terms.restrict(functions.blocks(parity_class))
-        self._factors = list(zip(*self._terms.factors, strict=True))
         self._shape = tuple(factor.shape[1] for factor in self._terms.factors)
-        self._whole_cube = space.size == np.prod(self._shape)
-        if not self._whole_cube:
-            self._sum = ProductSum(space, approximation == "symmetrized") if approximation else SequentialSum(space)
-            if isinstance(self._sum, SequentialSum):
-                self._slabs = self._sum.slabs(slice(0, len(self._sum.flops)))
+        self._sum: Sum | None = None
+        if space.size < np.prod(self._shape):
+            factors = zip(*self._terms.factors, strict=True)
+            if approximation:
+                self._sum = ProductSum(space, factors, approximation == "symmetrized")
+            else:
+                summation = SequentialSum(space)
+                self._sum = summation.of(((own, slice(0, len(summation.z))) for own in factors), team)
 
     def add_share(self, whole: Array, result: Array) -> None:
-        if self._whole_cube:
+        if self._sum is None:
             result[:-1] += self._terms.apply(whole[:-1].reshape(self._shape)).ravel()
-        elif isinstance(self._sum, ProductSum):
-            self._sum.add(self._factors, whole, result)
         else:
-            for slab in self._slabs:
-                self._sum.add(slab, self._factors, whole, result)
+            self._sum.add(whole, result)
 
 
 class TwoElectronOperator(_Hamiltonian):
@@ -73,25 +81,27 @@ class TwoElectronOperator(_Hamiltonian):
         space = Configurations(space.functions.compact(), space.sector)
         super().__init__(space, team, approximation)
         self._core = _CoreProduct(core, space, team, approximation)
-        rule = model.pair_rule
-        self._sum = ProductSum(space, approximation == "symmetrized") if approximation else SequentialSum(space)
-        if isinstance(self._sum, ProductSum):
-            self._tensors = pair_tensors(space, rule[team.share(len(rule))])
-            return
-        tasks = deal_nodes(np.tile(self._sum.flops, (len(rule), 1)), team.rank, team.size)
-        self._tensors = pair_tensors(space, rule[np.array(list(tasks), dtype=int)])
-        by_run = defaultdict(list)
-        for run, tensors in zip(tasks.values(), self._tensors, strict=True):
-            by_run[run.start, run.stop].append(tensors)
-        self._work = [(slab, tensors) for run, tensors in by_run.items() for slab in self._sum.slabs(slice(*run))]
+        self._pairs = _pair_sum(space, model.pair_rule, team, approximation)
+        self.has_single = self._pairs.has_single
 
     def add_share(self, whole: Array, result: Array) -> None:
         self._core.add(whole, result)
-        if isinstance(self._sum, ProductSum):
-            self._sum.add(self._tensors, whole, result)
-            return
-        for slab, tensors in self._work:
-            self._sum.add(slab, tensors, whole, result)
+        self._pairs.add(whole, result)
+
+    def add_single_share(self, whole: Array, result: Array) -> None:
+        """The one-electron part is cheap, and its kinetic energies are large, so it stays in double precision."""
+        self._core.add(whole, result)
+        self._pairs.add(whole, result, single=True)
+
+
+def _pair_sum(space: Configurations, rule: Rule, team: Team, approximation: bool | str) -> Sum:
+    """This rank's share of the repulsion."""
+    if approximation:
+        return ProductSum(space, pair_tensors(space, rule[team.share(len(rule))]), approximation == "symmetrized")
+    summation = SequentialSum(space)
+    runs = deal_nodes(np.tile(summation.flops, (len(rule), 1)), team.rank, team.size)
+    tensors = pair_tensors(space, rule[np.array(list(runs), dtype=int)])
+    return summation.of(zip(tensors, runs.values(), strict=True), team)
 
 
 class _CoreProduct:

@@ -8,7 +8,6 @@ import numpy as np
 
 from wilson_hpc.axis.functions import Axis
 from wilson_hpc.operators.model import REMEMBERED_LENGTH
-from wilson_hpc.operators.sequential import WORKSPACE
 from wilson_hpc.precision.discretisation import given_axes, given_model
 from wilson_hpc.sizing.footprint import NUMBER, Plan, field_numbers
 from wilson_hpc.space.configurations import Configurations
@@ -99,7 +98,7 @@ def _pair_numbers(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) -
     intermediates = 0.0
     if not plan.job.space.product_approximation:
         # A slab, one of its groups in the middle sum, and the padded input.
-        intermediates = 1.05 * min(WORKSPACE, rows * tuples[2]) + min(150, tuples[2] / 4) * rows + 3 * shape.entries
+        intermediates = 1.05 * 48 * rows + 6 * shape.entries
     return tensors + intermediates + 3 * rows + shape.entries * (16 + 4 / plan.ranks + plan.solver_vectors(counts))
 
 
