@@ -1,6 +1,5 @@
 """The public functions. The command line is built on these."""
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -10,6 +9,7 @@ from wilson_hpc.errors import InputError
 from wilson_hpc.job import SECTIONS, Job
 from wilson_hpc.job.file import job_from_table, system_table
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.progress import Progress
 from wilson_hpc.result import Result
 from wilson_hpc.runner import Runner
 from wilson_hpc.storage.checkpoint import Output
@@ -32,7 +32,7 @@ def make_job(
         raise InputError("make_job takes the system from its molecule: leave out `system`")
     keys = {name: sections.pop(name) for name in SECTIONS["method"] if name in sections}
     keys = {"name": method, "precision": precision, "states": states} | keys
-    return job_from_table({"system": system_table(molecule), "method": keys} | sections)
+    return job_from_table({"system": system_table(molecule), "method": keys} | sections, read=molecule)
 
 
 def run(
@@ -52,24 +52,31 @@ def run(
     output: the HDF5 file for checkpoints and the result. If it exists, `restart` continues it and `overwrite`
     replaces it; with neither it is refused.
     start_from: the result of the same job at a nearby geometry, as a first guess.
-    verbose: print the convergence table on standard error.
+    verbose: print the convergence table on standard error, and on a terminal a progress bar during long steps.
     stop_requested: asked between operator products; once it is true the run saves and raises Interrupted.
     """
     job = make_job(job) if isinstance(job, Molecule) else job
     _refuse_unavailable(job)
     if restart and overwrite:
         raise InputError("restart continues the output and overwrite replaces it: choose one")
-    team, log = Team(comm), _print_progress if verbose else lambda line: None
-    if output is None:
-        if restart:
-            raise InputError("restart needs the output file to continue")
-        return Runner(job, team, None, log, stop_requested).run(nearby=start_from)
-    file = Output(Path(output))
+    if restart and output is None:
+        raise InputError("restart needs the output file to continue")
+    team, file = Team(comm), None if output is None else Output(Path(output))
+    progress = Progress(verbose and team.rank == 0)
+
+    def between_products() -> bool:
+        progress.tick()
+        return stop_requested()
+
     try:
-        resumed = team.on_root(lambda: file.open(job, restart, overwrite, _print_progress))
-        return Runner(job, team, file, log, stop_requested).run(resumed, start_from)
+        resumed = team.on_root(lambda: file.open(job, restart, overwrite, Progress(True).say)) if file else None
+        for note in job.notes:
+            progress.say(f"note: {note}")
+        return Runner(job, team, file, progress.say, between_products).run(resumed, start_from)
     finally:
-        file.close()
+        progress.clear()
+        if file:
+            file.close()
 
 
 def _refuse_unavailable(job: Job) -> None:
@@ -91,7 +98,3 @@ def _refuse_unavailable(job: Job) -> None:
 
     if job.properties.forces:
         raise InputError("this version cannot compute properties.forces")
-
-
-def _print_progress(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wilson_hpc import build_molecule, make_job
+from wilson_hpc import Molecule, build_molecule, make_job
 from wilson_hpc.errors import InputError
 from wilson_hpc.job import SECTIONS, Basis, Quadrature, Request, Solver, Space
 from wilson_hpc.job.file import job_from_table, job_to_table, job_to_toml, read_job
@@ -49,8 +49,8 @@ def helium(keys=""):
 
 def content(job):
     """Everything but the text, in a form that compares by value."""
-    arrays = {"numbers": job.molecule.numbers.tolist(), "positions": job.molecule.positions.tolist()}
-    return {**vars(job), "molecule": {**vars(job.molecule), **arrays}, "text": None}
+    molecule = {own.name: np.asarray(getattr(job.molecule, own.name)).tolist() for own in fields(Molecule)}
+    return {**vars(job), "molecule": molecule, "text": None}
 
 
 def assert_survives_storage(job):
@@ -169,7 +169,7 @@ def test_refused(keys, message):
     [
         ("[method]", r"\[system\] needs"),
         ('[system]\natoms = "H 0 0 0"', "system.units is required"),
-        ('[system]\nxyz = "a.xyz"\nunits = "bohr"', "xyz files are in ångström"),
+        ('[system]\nxyz = "a.xyz"\nunits = "foot"', "system.units must be one of"),
         ('[system]\nunits = "bohr"\natoms = "H 0 0 0; Q 0 0 1"', "system: atoms, entry 2: unknown element"),
         ("[system]\nunits = bohr\n", "not valid TOML.*line 2.*units = bohr"),
         ("[system]\nunits = “bohr”\n", "line 2.* left double quotation mark"),

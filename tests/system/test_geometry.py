@@ -60,6 +60,9 @@ SAME_FILES = {
     "name and isotope": "2\n\nlithium 0 0 -0.25\nD 0.5 0 1.5",
     "fortran": "2\n\nLi 0.0D+00 0 -2.5D-01\nH 5d-1 0 0.15E1",
     "commas": "2\n\nLi, 0, 0, -0.25\nH, 0.5, 0, 1.5",
+    "only commas": "2,,,\nLiH,,,\nLi,0,0,-0.25\nH,0.5,0,1.5",
+    "semicolons": "2;;;\nLiH;;;\nLi;0;0;-0.25\nH;0.5;0;1.5",
+    "no header": ATOMS,
     "extra columns": "2\n\nLi 0 0 -0.25 0.7 fixed\nH 0.5 0 1.5 -0.7 free",
     "qm9": "2\ngdb 1\t157.7\nLi\t0\t0\t-2.5*^-1\t0.5\nH\t0.5\t0\t1.5\t-0.5\n13.3\t14.1\t15.2\t16.2\nC\tC\nInChI=1S/C\n",
     "extended": '2\nLattice="9 0 0 0 9 0 0 0 9" Properties=species:S:1:pos:R:3 pbc="F F F" charge=0\n' + ATOMS,
@@ -79,7 +82,10 @@ def test_same_as_clean_file(read, name):
         (" \n", "empty"),
         (b"\x89HDF\r\n\x1a\n\0\0\0\0\0\x08\x08\0", "not a text file"),
         (CLEAN.encode("utf-16")[:-1], "damaged"),
-        (ATOMS, "line 1: expected the number of atoms"),
+        ("LiH\n" + ATOMS, "line 1: expected the number of atoms"),
+        (ATOMS + "H 0 0\n", "line 3: expected an element and three"),
+        ("2\n\n1 3 0 0 0\n2 1 0 0 1.6", "line 3: .* an index or x"),
+        ("2\n\nLi 1 0 0 0\nH 2 0 0 1.6", "line 3: .* an index or x"),
         ("0\n\n", "line 1: .* from 1 to 1000"),
         ("999999999\n\n" + ATOMS, "line 1: .* from 1 to 1000"),
         ("3\n\n" + ATOMS, "line 1: the atom count is 3, but 2"),
@@ -97,9 +103,6 @@ def test_same_as_clean_file(read, name):
         ("3\n\n" + ATOMS + "H 0.5 0 1.5", "line 5: .* coincides with that of line 4"),
         ("2\n\nLi 3.0 0 0 0\nH 1.0 0 0 1.6", "line 3: .* nuclear charge"),
         ('2\npbc="T T F"\n' + ATOMS, "line 2: .* periodic"),
-        ("2\nunits=Bohr\n" + ATOMS, "line 2: .* read in ångström"),
-        ("2\ncharge=1\n" + ATOMS, "line 2: .* Give charge = 1"),
-        ("2\nmultiplicity=3\n" + ATOMS, "line 2: .* Give multiplicity = 3"),
         ("2\nProperties=species:S:1:forces:R:3\n" + ATOMS, "line 2: .* pos:R:3"),
     ],
 )
@@ -189,6 +192,7 @@ def test_any_spelling_gives_the_same_molecule(read, atoms, spell, exponent, gap,
 
 @seeded
 @given(st.sampled_from(list(SAME_FILES.values())), st.integers(0, 120), st.integers(0, 4), st.binary(max_size=4))
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_damage_raises_only_input_errors(read, content, start, length, insert):
     data = content if isinstance(content, bytes) else content.encode()
     with contextlib.suppress(InputError):

@@ -1,6 +1,8 @@
 """The job on the command line: a job file or an xyz file, and flags that overrule it."""
 
 import argparse
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "precision": ("method.precision", {"type": float}),
     "charge": ("system.charge", {"type": int}),
     "multiplicity": ("system.multiplicity", {"type": int}),
+    "geometry-units": ("system.units", {"metavar": "UNIT"}),
     "reference": ("method.reference", {}),
     "functional": ("method.functional", {}),
     "forces": ("properties.forces", {"action": "store_const", "const": True}),
@@ -30,8 +33,12 @@ def add_job(parser: argparse.ArgumentParser) -> None:
 
 
 def given_job(arguments: argparse.Namespace) -> Job:
+    """Prints the remarks on an xyz file. The doubts stay with the job, to end up among the result's warnings."""
     changes = {_key(flag).place: checked(value, _key(flag).declared, f"--{flag}") for flag, value in _given(arguments)}
-    return read_changed_job(arguments.job, changes)
+    job = read_changed_job(arguments.job, changes)
+    for remark in [f"note: {note}" for note in job.notes] + [f"warning: {doubt}" for doubt in job.doubts]:
+        print(remark, file=sys.stderr, flush=True)
+    return replace(job, notes=())
 
 
 def job_words(arguments: argparse.Namespace) -> list[str]:
@@ -41,7 +48,7 @@ def job_words(arguments: argparse.Namespace) -> list[str]:
 
 
 def _given(arguments: argparse.Namespace) -> list[tuple[str, Any]]:
-    return [(flag, value) for flag in FLAGS if (value := getattr(arguments, flag)) is not None]
+    return [(flag, value) for flag in FLAGS if (value := getattr(arguments, flag.replace("-", "_"))) is not None]
 
 
 def _key(flag: str) -> Key:

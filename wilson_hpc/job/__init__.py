@@ -108,6 +108,8 @@ class Job:
     )
     field: Field = Field()
     properties: Properties = Properties()
+    notes: tuple[str, ...] = ()  # what was taken from an xyz file
+    doubts: tuple[str, ...] = ()  # what that file may mean, but was not taken to
 
     @property
     def molecule_in_fields(self) -> Molecule:
@@ -126,7 +128,12 @@ class Job:
 # The keys written out here are those that a Job does not keep: they become its molecule and its coefficient tables.
 SECTIONS = by_section(
     Key("The nuclei, as a list or a string. Give this or `xyz`.", place="system.atoms", declared=str | list[Any]),
-    Key("The unit of `atoms`, and required with it.", place="system.units", declared=Unit),
+    Key(
+        "The unit of the coordinates. Required with `atoms`.",
+        implied="what the xyz file states, else ångström",
+        place="system.units",
+        declared=Unit,
+    ),
     Key("An xyz file.", place="system.xyz", declared=str),
     Key(
         "Must leave at least one electron, and add at most 10 per atom.",

@@ -10,7 +10,7 @@ from wilson_hpc.errors import InputError
 from wilson_hpc.job import Request
 from wilson_hpc.job.keys import Tables
 from wilson_hpc.system.atoms import parse_number
-from wilson_hpc.system.geometry import build_molecule, length_unit, read_xyz
+from wilson_hpc.system.geometry import FileMolecule, build_molecule, molecule_in_file
 from wilson_hpc.system.molecule import Molecule
 from wilson_hpc.system.values import located, shown
 from wilson_hpc.text import read_text
@@ -20,10 +20,15 @@ GAUSS_POINTS = {"gauss-jacobi": 13, "gauss-legendre": 20}
 MEMORY = re.compile(r"([0-9.e+-]+)\s*(?:([kmgtp])(i?)b?|b)")
 
 
-def fill_in(given: Tables, folder: Path) -> tuple[Molecule, Tables]:
+def fill_in(given: Tables, folder: Path, read: Molecule | None = None) -> tuple[Molecule, Tables]:
+    """`read` is the molecule from which the table's system was written, if any."""
     values = {section: dict(keys) for section, keys in given.items()}
     method, basis, space, quadrature = (values[name] for name in ("method", "basis", "space", "quadrature"))
     molecule = _molecule(values["system"], method, folder)
+    if isinstance(source := read or molecule, FileMolecule):
+        values["remarks"] = {"notes": source.notes, "doubts": source.doubts}
+        if source.stated_spin and any("spin" in state for state in method.get("states", ())):
+            molecule = replace(molecule, multiplicity=None)
     if method.setdefault("name", "fci" if molecule.electrons <= 2 else "hf") == "fci":
         method["states"] = _requests(method.get("states", [{}]), molecule)
     else:
@@ -52,9 +57,8 @@ def _molecule(system: dict[str, Any], method: dict[str, Any], folder: Path) -> M
     if first and second and first != second:
         raise InputError(f"system.multiplicity = {first} contradicts method.multiplicity = {second}. Keep one.")
     if "xyz" in system:
-        if length_unit(system.get("units", "angstrom")) == "bohr":
-            raise InputError('system.units is "bohr", but xyz files are in ångström. Remove units, or use atoms.')
-        return read_xyz(_path(system["xyz"], "system.xyz", folder), system.get("charge", 0), first or second)
+        path = _path(system["xyz"], "system.xyz", folder)
+        return molecule_in_file(path, system.get("charge"), first or second, system.get("units"))
     if "units" not in system:
         raise InputError('system.units is required with atoms. Add units = "bohr" or units = "angstrom".')
     with located("system"):

@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
@@ -24,7 +25,10 @@ GEOMETRY_ENDINGS = (".xyz", ".extxyz")
 
 def read_job(path: str | Path) -> Job:
     """The checked job of a TOML file, or the default job for an xyz file."""
-    return read_changed_job(Path(path), {})
+    job = read_changed_job(Path(path), {})
+    for doubt in job.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return job
 
 
 def read_changed_job(path: Path, changes: Mapping[str, Any]) -> Job:
@@ -37,11 +41,16 @@ def read_changed_job(path: Path, changes: Mapping[str, Any]) -> Job:
         return job_from_table(_changed(_parse(text), changes), path.parent, text + remarks)
 
 
-def job_from_table(table: Mapping[str, Any], folder: Path = Path("."), text: str = "") -> Job:
-    """The checked job of a table laid out like a job file. File names in it are relative to `folder`."""
+def job_from_table(
+    table: Mapping[str, Any], folder: Path = Path("."), text: str = "", read: Molecule | None = None
+) -> Job:
+    """The checked job of a table laid out like a job file. File names in it are relative to `folder`.
+
+    `read` is the molecule from which the table's system was written: the job keeps the remarks on its xyz file.
+    """
     given = read_sections(table, SECTIONS)
-    molecule, values = fill_in(given, Path(folder))
-    arguments: dict[str, Any] = {"molecule": molecule, "text": text}
+    molecule, values = fill_in(given, Path(folder), read)
+    arguments: dict[str, Any] = {"molecule": molecule, "text": text, **values.get("remarks", {})}
     for field in fields(Job):
         if key := field.metadata.get("key"):
             section, name = key.place.split(".")

@@ -1,6 +1,9 @@
 """Molecules from xyz files, PySCF-style strings and lists of atoms."""
 
+import os
 import re
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,15 +12,17 @@ from msgspec import Meta
 
 from wilson_hpc.errors import InputError
 from wilson_hpc.system.atoms import MAX_ATOMS, Atom, atom_from_fields, symbol
+from wilson_hpc.system.comment import Remarks, check_isolated, stated_unit
+from wilson_hpc.system.electrons import stated_electrons
 from wilson_hpc.system.molecule import Molecule, distances
 from wilson_hpc.system.values import checked, is_list, located, shown
-from wilson_hpc.system.xyz import check_stated_electrons, parse_xyz
+from wilson_hpc.system.xyz import parse_xyz
 from wilson_hpc.text import read_text
 
 __all__ = ["BOHR_IN_ANGSTROM", "BOHR_IN_UNITS", "build_molecule", "read_xyz", "symbol"]
 
 BOHR_IN_ANGSTROM = 5.29177210544e-11 / 1e-10  # CODATA 2022. Importing scipy.constants would slow every start
-BOHR_IN_UNITS = {"bohr": 1.0, "angstrom": BOHR_IN_ANGSTROM}
+BOHR_IN_UNITS = {"bohr": 1.0, "angstrom": BOHR_IN_ANGSTROM, "nm": BOHR_IN_ANGSTROM / 10, "pm": BOHR_IN_ANGSTROM * 100}
 MAX_COORDINATE = 1e4  # bohr
 MIN_DISTANCE = 1e-3  # bohr
 MAX_EXTRA_ELECTRONS = 10  # per atom
@@ -25,6 +30,15 @@ MAX_EXTRA_ELECTRONS = 10  # per atom
 Unit = Literal["bohr", "au", "a.u.", "angstrom", "ang", "Å", "ångström"]
 Charge = Annotated[int, Meta(ge=-200_000, le=200_000)]
 Multiplicity = Annotated[int, Meta(ge=1, le=200_000)]
+
+
+@dataclass(frozen=True, eq=False)
+class FileMolecule(Molecule):
+    """With the Remarks on its file. stated_spin: the multiplicity is the file's, and so yields to a job's states."""
+
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    stated_spin: bool = False
 
 
 def build_molecule(atoms: Any, units: str, charge: int = 0, multiplicity: int | None = None) -> Molecule:
@@ -43,14 +57,36 @@ def build_molecule(atoms: Any, units: str, charge: int = 0, multiplicity: int | 
     return _assemble(parsed, scale, charge, multiplicity)
 
 
-def read_xyz(path: str | Path, charge: int = 0, multiplicity: int | None = None) -> Molecule:
-    """A checked molecule from a plain or extended xyz file of one frame, in ångström."""
-    text = read_text(path)
+def read_xyz(
+    path: str | Path, charge: int | None = None, multiplicity: int | None = None, units: str | None = None
+) -> Molecule:
+    """A checked molecule from a plain or extended xyz file of one frame.
+
+    An argument left out is what the file states, and otherwise 0, the lowest spin and ångström. Where the file only
+    suggests something else, a UserWarning says so.
+    """
+    molecule = molecule_in_file(path, charge, multiplicity, units)
+    for doubt in molecule.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return molecule
+
+
+def molecule_in_file(path: str | Path, charge: Any, multiplicity: Any, units: str | None) -> FileMolecule:
+    text, remarks = read_text(path), Remarks()
     with located(path):
         frame = parse_xyz(text)
-        molecule = _assemble(frame.atoms, BOHR_IN_ANGSTROM, charge, multiplicity)
-        check_stated_electrons(frame, molecule)
-    return molecule
+        with located(f"line {frame.comment_line}"):
+            check_isolated(frame.comment, remarks)
+        unit = stated_unit(frame.unit, frame.comment, remarks) if units is None else length_unit(units)
+        # xtb keeps the charge and the spin in files of their own.
+        for name, what, given in ((".CHRG", "charge", charge), (".UHF", "multiplicity", multiplicity)):
+            if given is None and os.path.exists(Path(path).parent / name):
+                remarks.doubts.append(f"the file {name} beside it is not read. Give the {what}.")
+        charge = None if charge is None else checked(charge, Charge, "charge")
+        stated = stated_electrons(frame, charge, multiplicity, remarks)
+        molecule = _assemble(frame.atoms, BOHR_IN_UNITS[unit], *stated)
+    notes, doubts = (tuple(f"{path}: {own}" for own in lines) for lines in (remarks.notes, remarks.doubts))
+    return FileMolecule(**vars(molecule), notes=notes, doubts=doubts, stated_spin=multiplicity is None)
 
 
 def length_unit(units: object) -> str:

@@ -26,14 +26,14 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def shown(value: object) -> str:
+def shown(value: object, length: int = 60) -> str:
     """A value as a job file spells it, cut short enough for a one-line message."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return '"' + repr(value[:60])[1:-1] + ('…"' if len(value) > 60 else '"')
+        return '"' + repr(value[:length])[1:-1] + ('…"' if len(value) > length else '"')
     try:
         return reprlib.repr(value)
     except ValueError:  # Python refuses to print integers of thousands of digits

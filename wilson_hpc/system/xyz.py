@@ -3,107 +3,113 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from wilson_hpc.arrays import Array
 from wilson_hpc.errors import InputError
 from wilson_hpc.system.atoms import LABEL, MAX_ATOMS, Atom, atom_from_fields, parse_number
-from wilson_hpc.system.molecule import Molecule
+from wilson_hpc.system.comment import ISOLATED, UNITS, settings
 from wilson_hpc.system.values import shown
 
-COUNT = re.compile(r"\s*([0-9]{1,18})(?:\s+atoms?)?\s*(?:[#!].*)?", re.IGNORECASE)
-SETTING = re.compile(r'(?<!\w)(\w+)\s*=\s*(?:"([^"]*)"|\[([^][]*)\]|([^\s,;]+))')
+UNIT = "|".join(re.escape(word) for words in UNITS.values() for word in words)
+COUNT = re.compile(rf"([0-9]{{1,18}})(?:\s+atoms?)?[\s,;]*(?:({UNIT})\.?\s*)?(?:[#!].*)?", re.IGNORECASE)
+CELL_VECTOR = re.compile(r"vec(?:tor)?[123]|tv", re.IGNORECASE)
 PLAIN_COLUMNS = (0, 1, 2, 3)
 
 Row = tuple[int, list[str]]  # line number and words
 
 
 class Frame(NamedTuple):
-    """settings: the key=value pairs of the comment, with keys in lower case."""
+    """columns: the numeric ones by name, each [atom, entry]; the fifth of a plain file has the empty name.
+
+    unit: the word after the atom count. directives: the lines after the atoms that begin with $, as xtb's $chrg.
+    """
 
     atoms: list[Atom]
-    settings: dict[str, str]
+    columns: dict[str, Array]
+    unit: str
+    comment: str
     comment_line: int
+    directives: str
 
 
 def parse_xyz(text: str) -> Frame:
-    """The only frame of a file."""
+    """The only frame of a file, which may also be a bare list of atoms."""
     lines = text.split("\n")
-    start = next((index for index, line in enumerate(lines) if line.strip()), 0)
-    count = _count(lines[start], start + 1)
-    comment = "".join(lines[start + 1 : start + 2])
-    settings = {key.lower(): "".join(values) for key, *values in SETTING.findall(comment)}
-    _check_settings(settings, start + 2)
-    columns = _columns(settings["properties"], start + 2) if "properties" in settings else PLAIN_COLUMNS
-    rows = [(number, words) for number, line in enumerate(lines[start + 2 :], start + 3) if (words := _words(line))]
+    rows = [(number, words) for number, line in enumerate(lines, 1) if (words := _words(line))]
+    if not rows:
+        raise InputError("the file has only comments, and no atoms.")
+    first = rows[0][0]
+    if _looks_like_atom(rows[0][1], PLAIN_COLUMNS):
+        count, unit, comment = len(rows), "", " ".join(lines[: first - 1])
+    else:
+        (count, unit), comment = _count(lines[first - 1], first), "".join(lines[first : first + 1])
+        rows = [row for row in rows if row[0] > first + 1]
+    if not 1 <= count <= MAX_ATOMS:
+        raise InputError(f"line {first}: the number of atoms must be from 1 to {MAX_ATOMS}, not {count}.")
     if len(rows) < count:
         raise InputError(
-            f"line {start + 1}: the atom count is {count}, but {len(rows)} lines follow the comment. "
-            f"Correct the count, and check that line {start + 2} is a comment or empty."
+            f"line {first}: the atom count is {count}, but {len(rows)} lines follow the comment. "
+            f"Correct the count, and check that line {first + 1} is a comment or empty."
         )
+    properties = dict(settings(comment)).get("properties")
+    layout = (
+        _layout(properties, first + 1) if properties else {"species": range(1), "pos": range(1, 4), "": range(4, 5)}
+    )
+    columns = (*(layout.get("species") or layout["z"]), *layout["pos"])
     atoms = [atom_from_fields(_pick(words, columns), f"line {number}") for number, words in rows[:count]]
-    _check_trailing_lines(rows, count, columns, start + 1)
-    if "properties" not in settings:
-        _check_second_column(atoms, rows)
-    return Frame(atoms, settings, start + 2)
+    _check_trailing_lines(rows, count, columns, first)
+    numeric = _numeric_columns(rows[:count], layout)
+    if "" in numeric:
+        _check_second_column(atoms, rows[:count])
+    directives = " ".join(" ".join(words) for _, words in rows[count:] if words[0].startswith("$"))
+    return Frame(atoms, numeric, unit, comment, first + 1, directives)
 
 
-def check_stated_electrons(frame: Frame, molecule: Molecule) -> None:
-    """Refuse to let the default charge or multiplicity silently overrule one that the comment states."""
-    defaults = {} if molecule.charge else {"charge": 0}
-    if molecule.multiplicity is None:
-        defaults["multiplicity"] = molecule.electrons % 2 + 1
-    for key, default in defaults.items():
-        stated = parse_number(frame.settings.get(key, ""))
-        if stated is not None and stated.is_integer() and stated != default:
-            raise InputError(
-                f"line {frame.comment_line}: the comment says {key}={stated:g}, but {default} would be used. "
-                f"Give {key} = {stated:g} along with the file, or remove it from the comment."
-            )
-
-
-def _count(line: str, number: int) -> int:
+def _count(line: str, number: int) -> tuple[int, str]:
     match = COUNT.fullmatch(line.strip())
     if not match:
         raise InputError(
             f"line {number}: expected the number of atoms, found {shown(line)}. "
             "An xyz file has the atom count, a comment line, then one atom a line."
         )
-    if not 1 <= int(match[1]) <= MAX_ATOMS:
-        raise InputError(f"line {number}: the number of atoms must be from 1 to {MAX_ATOMS}, not {match[1]}.")
-    return int(match[1])
+    return int(match[1]), match[2] or ""
 
 
 def _words(line: str) -> list[str]:
-    """A comma after a word separates; one inside a word may be a decimal comma and stays, to be refused."""
-    return [word.removesuffix(",") for word in line.partition("#")[0].split() if word != ","]
+    """A comma after a word separates. One inside a word may be a decimal comma, and stays to be refused.
+
+    The exception is a line of exactly four fields with nothing but commas between them.
+    """
+    words = [word.removesuffix(",") for word in line.partition("#")[0].replace(";", " ").split() if word != ","]
+    return words[0].split(",") if len(words) == 1 and words[0].count(",") == 3 else words
 
 
 def _pick(words: list[str], columns: tuple[int, ...]) -> list[str]:
     return [words[column] for column in columns if column < len(words)]
 
 
-def _check_settings(settings: dict[str, str], number: int) -> None:
-    """Refuse a comment which says that the file means something other than what would be computed."""
-    if {"t", "true"} & set(settings.get("pbc", "").lower().replace(",", " ").split()):
-        raise InputError(
-            f'line {number}: pbc marks a periodic system, and only isolated molecules are computed. Set pbc="F F F".'
-        )
-    units = settings.get("units", settings.get("unit", ""))
-    if units.lower() in ("bohr", "au", "a.u.", "nm", "pm"):
-        raise InputError(
-            f"line {number}: the comment gives the unit {shown(units)}, but xyz files are read in ångström. "
-            "Convert the file, or list the atoms with their units."
-        )
-
-
-def _columns(properties: str, number: int) -> tuple[int, ...]:
-    """The columns of element, x, y and z, from a list such as species:S:1:pos:R:3."""
-    starts, column = {}, 0
+def _layout(properties: str, number: int) -> dict[str, range]:
+    """The columns of each name, from a list such as species:S:1:pos:R:3."""
+    layout, column = {}, 0
     for name, width in re.findall(r"(?:^|:)([^:]+):[a-z]:([0-9]{1,4})(?=:|$)", properties.lower()):
-        starts[name, int(width)] = column
-        column += int(width)
-    element, position = starts.get(("species", 1), starts.get(("z", 1))), starts.get(("pos", 3))
-    if element is None or position is None:
+        layout[name] = range(column, column := column + int(width))
+    if len(layout.get("species") or layout.get("z", ())) != 1 or len(layout.get("pos", ())) != 3:
         raise InputError(f"line {number}: Properties must include species:S:1 and pos:R:3, not {shown(properties)}.")
-    return element, position, position + 1, position + 2
+    return layout
+
+
+def _numeric_columns(rows: list[Row], layout: dict[str, range]) -> dict[str, Array]:
+    found = {}
+    for name, own in layout.items():
+        if all(len(words) >= own.stop for _, words in rows):
+            values = np.array([[parse_number(words[column]) for column in own] for _, words in rows], dtype=float)
+            if (abs(values) < 1e100).all():
+                found[name] = values
+                continue
+        if name.startswith("initial_"):
+            raise InputError(f"the column {name} that Properties names must have a number for every atom.")
+    return found
 
 
 def _looks_like_atom(words: list[str], columns: tuple[int, ...]) -> bool:
@@ -120,6 +126,8 @@ def _check_trailing_lines(rows: list[Row], count: int, columns: tuple[int, ...],
     for number, words in rows[count:]:
         if next_frame is None and COUNT.fullmatch(" ".join(words)):
             next_frame = number
+        elif CELL_VECTOR.fullmatch(words[0]):
+            raise InputError(f"line {number}: a cell vector marks a periodic system, and {ISOLATED}.")
         elif _looks_like_atom(words, columns):
             if next_frame:
                 raise InputError(f"line {next_frame}: the file has several frames. Keep only the frame to compute.")
@@ -129,11 +137,17 @@ def _check_trailing_lines(rows: list[Row], count: int, columns: tuple[int, ...],
 
 
 def _check_second_column(atoms: list[Atom], rows: list[Row]) -> None:
-    """GAMESS puts the nuclear charge before the coordinates, where it would pass for x."""
-    if all(
-        atom.position[0] == atom.number and len(words) == 5 and parse_number(words[4]) is not None
-        for atom, (_, words) in zip(atoms, rows, strict=False)
+    """GAMESS puts the nuclear charge before the coordinates, and tables an index, where they would pass for x."""
+    first, second = [words[0] for _, words in rows], [words[1] for _, words in rows]
+    indices = [str(index) for index in range(1, len(rows) + 1)]
+    five = all(len(words) == 5 for _, words in rows)
+    charges = five and all(atom.position[0] == atom.number for atom in atoms)
+    if (
+        charges
+        or (five and second == indices)
+        or (first == indices and all(own.isdigit() and own != "0" for own in second))
     ):
         raise InputError(
-            f"{atoms[0].place}: the second column could be the nuclear charge or x. Keep only element, x, y and z."
+            f"{atoms[0].place}: the second column could be the nuclear charge, an index or x. "
+            "Keep only element, x, y and z."
         )
