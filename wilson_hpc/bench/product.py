@@ -5,9 +5,10 @@ from time import perf_counter
 
 import numpy as np
 
+from wilson_hpc.axis.quadrature import Rule
 from wilson_hpc.axis.wilson import wilson_axis
-from wilson_hpc.operators.fibres import AxisTuples
 from wilson_hpc.operators.model import Model
+from wilson_hpc.operators.pair_tensors import pair_tensors
 from wilson_hpc.operators.pruned import TwoElectronOperator
 from wilson_hpc.operators.sequential import ReferenceSum, SequentialSum
 from wilson_hpc.parallel.resources import peak_memory
@@ -65,11 +66,11 @@ def time_product(model: Model, space: Configurations, team: Team, repeats: int) 
 
 
 def kernel_errors(team: Team) -> tuple[float, float]:
-    """How far one random term on a small set is from the NumPy reference, in double and in single precision."""
+    """How far one Coulomb term on a small set is from the NumPy reference, in double and in single precision."""
     axis = wilson_axis(1.0, 3, 3, mirrored=True)
     space, random = Configurations(level_set([axis] * 3, 4).compact(), Sector("singlet", 0)), np.random.default_rng(0)
-    summation = SequentialSum(space)
-    tasks = [(list(random.normal(size=(3, *2 * [len(AxisTuples(space, 0).tuples)]))), slice(0, len(summation.z)))]
+    summation, rule = SequentialSum(space), Rule(widths=np.ones(1), weights=np.ones(1))
+    tasks = [(pair_tensors(space, rule)[0], slice(0, len(summation.z)))]
     vector, (expected, double, single) = np.append(random.normal(size=space.size), 0.0), np.zeros((3, space.size + 1))
     ReferenceSum(space, summation.z, tasks).add(vector, expected)
     tested = summation.of(tasks, team)
