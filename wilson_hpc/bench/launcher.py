@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 from wilson_hpc.errors import InputError
@@ -30,13 +31,16 @@ class Launcher:
         launcher = self.command or [own]
         return json_output([*launcher, "-n", str(ranks), sys.executable, "-m", "wilson_hpc", *words, "--json"])
 
-    def run(self, job: Job, ranks: int) -> Result:
+    def run(self, job: Job, ranks: int) -> tuple[Result, float]:
+        """The result, and the seconds from the launcher's start to its end."""
         # In this folder, because /tmp is not shared between nodes.
         with tempfile.TemporaryDirectory(prefix=".wilson-hpc-bench-", dir=".") as folder:
             source, result = Path(folder, "job.toml"), Path(folder, "job.h5")
             source.write_text(job_to_toml(job), encoding="utf-8")
+            start = perf_counter()
             self.output(ranks, "run", str(source), "--output", str(result))
-            return load(result)
+            seconds = perf_counter() - start
+            return load(result), seconds
 
 
 def json_output(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Any:

@@ -22,7 +22,7 @@ HEADER = (
 
 def measure(system: System, precision: float, launcher: Launcher, ranks: int) -> dict[str, Any]:
     """Memory is the peak, summed over the ranks."""
-    result = launcher.run(system.job(precision), ranks)
+    result, process_seconds = launcher.run(system.job(precision), ranks)
     return {
         "system": system.name,
         "method": system.method,
@@ -31,6 +31,7 @@ def measure(system: System, precision: float, launcher: Launcher, ranks: int) ->
         "error": None if system.limit is None else result.energy - system.limit,
         "error_estimate": result.states[0].error_estimate,
         "seconds": result.wall_seconds,
+        "process_seconds": process_seconds,
         "bytes": result.history[-1].memory,
     }
 
