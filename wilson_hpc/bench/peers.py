@@ -74,9 +74,10 @@ def verdicts(table: Sequence[Row]) -> Iterator[str]:
             yield f"{name}: the error of {_label(peer)} is reached {outcome}"
         for own in (row for row in ours if row["setting"] == USUAL_PRECISION):
             for peer in (row for row in peers if row["setting"] == USUAL_BASIS):
+                ratio = own["seconds"] / peer["seconds"]
                 yield (
-                    f"{name}: {USUAL_PRECISION} (error {own['error']:.1e}) takes "
-                    f"{own['seconds'] / peer['seconds']:.2f} times the time of {_label(peer)} (error {peer['error']:.1e})"
+                    f"{name}: {USUAL_PRECISION} (error {own['error']:.1e}) takes {ratio:.2f} "
+                    f"times the time of {_label(peer)} (error {peer['error']:.1e})"
                 )
 
 
