@@ -9,6 +9,7 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from wilson_hpc.cli.startup import after_imports, before_imports
 from wilson_hpc.errors import InputError, StorageError
 from wilson_hpc.parallel.launch import split_launch
 from wilson_hpc.parallel.threads import load_blas_with_one_thread
@@ -38,6 +39,8 @@ LAUNCHING_BENCHMARKS = ("scaling", "peers", "precision")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is the command's own
+        before_imports()
     load_blas_with_one_thread()
     from wilson_hpc.parallel.team import Team
 
@@ -51,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     try:
         arguments = _parse(words, team)
+        if argv is None:
+            after_imports()
         return arguments.execute(arguments, team)
     except (InputError, StorageError) as error:
         if team.rank == 0:
