@@ -78,7 +78,7 @@ def test_stated_electrons(read, comment, charge, multiplicity):
         "1,2-dilithioethane fragment on Au, PM6, singlet, location 3",
         "charge transfer, spin-orbit free, non-periodic, charge 0",
         "-7.987 0.001",
-        f'Lattice="9 0 0 0 9 0 0 0 9" {PLAIN} pbc=[F,F,F] method="B3LYP D3" mulliken_charge=0.4',
+        f'Lattice="9 0 0 0 9 0 0 0 9" {PLAIN} pbc=[F,F,F] method="B3LYP D3"',
     ],
 )
 def test_comments_that_state_nothing(read, comment):
@@ -96,6 +96,8 @@ def test_comments_that_state_nothing(read, comment):
         ("S=1", "", "suggests another", {"multiplicity": 1}),
         ("the LiH cation", "", '"cation" in the comment', {"charge": 0}),
         ("LiH+ at rest", "", r'"LiH\+" in the comment', {"charge": 0}),
+        ("LiH 2+", "", "suggests an ion", {"charge": 0}),
+        ("M=3", "", "suggests another", {"multiplicity": 1}),
         ("system_charge=-1", "", "suggests an ion", {"charge": 0}),
         ("charge=0.5", "", "no possible charge", {"charge": 0}),
         ("1 1", "", "may be meant as charge and multiplicity", {"charge": 0, "multiplicity": 1}),
@@ -120,6 +122,7 @@ def test_doubts_are_named_until_answered(read, comment, columns, doubt, answer):
         ({"comment": "0 1 charge=2"}, "both charge 0, .* and charge 2"),
         ({"comment": "units=angstrom", "count": "2 bohr"}, "both as angstrom and as bohr"),
         ({"comment": f"{PLAIN}:initial_charges:R:1"}, "a number for every atom"),
+        ({"comment": "PBC: true"}, "line 2: .* periodic"),
         ({"comment": "", "after": "VEC1 5 0 0"}, "line 5: .* periodic"),
     ],
 )

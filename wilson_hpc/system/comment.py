@@ -7,7 +7,7 @@ from wilson_hpc.errors import InputError
 from wilson_hpc.system.values import shown
 
 # These names also count before a colon, or before a number with nothing between: "Charge: 1", "$chrg 1".
-LOOSE_NAMES = r"(?:\w{1,12}_)?(?:charge|chrg|chg|mult|multiplicity|spin|uhf|units?)"
+LOOSE_NAMES = r"(?:\w{1,12}_)?(?:charge|chrg|chg|mult|multiplicity|spin|uhf|units?|pbc)"
 SETTING = re.compile(
     rf"""(?<![\w-])(?:(?P<key>2S\+1|[\w-]+)["']?\s*=|(?P<loose>{LOOSE_NAMES})(?:["']?\s*:|(?=\s+[-+−]?[0-9])))\s*
     (?P<value>"(?:[^"\\]|\\.)*"|'[^']*'|\{{[^{{}}]*\}}|\[[^][]*\]

@@ -26,12 +26,15 @@ PAIR = re.compile(
 LARGEST_PAIR_CHARGE = 4  # of a molecule; beyond it the two numbers more likely count frames
 ROUNDING = 0.02  # of a sum over atoms whose terms are printed to a few digits
 CHARGE_WORDS = re.compile(
-    r"\b(?:[a-z]{0,3}(?:cation|anion)(?:ic|s)?|ion)\b(?<!location)|(?:charge|chrg|\bq)[a-z]{0,2}\W{1,4}(?:of\W+)?[1-9]"
-    r"|(?-i:(?<![\w=])(?:[A-Z][a-z]?[0-9]*)+[\]^(]?[0-9]?[-+⁺⁻]+[0-9]?(?![^\s,;)]))",
+    r"\b(?:[a-z]{0,3}(?:cation|anion)(?:ic|s)?|ion)\b(?<!location)|(?:charge|chrg|\bq)[a-z]{0,2}\W{1,4}(?:of\W+)?(?:0\.0*)?[1-9]"
+    r"|(?-i:(?<![\w=])(?:[A-Z][a-z]?[0-9]*)+(?:[\]^(]?[0-9]?| [1-9])[-+⁺⁻]+[0-9]?(?![^\s,;)]))",
     re.IGNORECASE,
 )
 SPIN_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
-SPIN_WORDS = re.compile(r"(?:spin|mult)[a-z]{0,8}\W{1,4}(?:of\W+)?[2-9]|\bS\s*=\s*[1-9]|high.spin", re.IGNORECASE)
+SPIN_WORDS = re.compile(
+    r"(?:spin|mult)[a-z]{0,8}\W{1,4}(?:of\W+)?[2-9]|\b(?:(?:S|M_?S2?)\s*=\s*[1-9]|M\s*=\s*[3-9]\b)|high.spin",
+    re.IGNORECASE,
+)
 
 
 class Statement(NamedTuple):
