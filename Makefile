@@ -1,47 +1,65 @@
-# Everything is installed into .venv, without root.
+# Everything is installed into $(VENV), without root.
 PYTHON ?= python3
 RANKS ?= 2
-BIN := $(CURDIR)/.venv/bin
+MPI := mpich
+VENV := .venv
+BIN := $(abspath $(VENV))/bin
 # By file, so that each costly fixture is built once.
 PYTEST := "$(BIN)/pytest" --numprocesses 2 --dist loadfile
+INSTALL := "$(BIN)/pip" install --quiet --disable-pip-version-check --editable
+# Installing compiles the kernel.
+BUILD_INPUTS := pyproject.toml setup.py $(shell find wilson_hpc -name '*.[ch]')
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run install slepc test test-quick test-slurm lint paper clean
+.PHONY: run install slepc test test-quick test-mpi test-openmpi test-hosts test-slurm lint paper clean
 
 run: install
-	mkdir -p results
+	mkdir -p results/pruned
+	cd results/pruned && "$(BIN)/mpiexec" -n $(RANKS) wilson-hpc run ../../jobs/paper/helium.toml
 	cd results && "$(BIN)/mpiexec" -n $(RANKS) wilson-hpc run ../jobs/helium.toml
 
-install: .venv/installed
+install: $(VENV)/installed
 
 slepc: install
-	scripts/build-slepc.sh .venv
+	scripts/build-slepc.sh "$(VENV)"
 
-test: .venv/installed-test slepc
+test: $(VENV)/installed-test slepc
 	$(PYTEST)
 
-test-quick: .venv/installed-test
-	$(PYTEST) -m "not slepc and not slurm"
+test-quick: $(VENV)/installed-test
+	$(PYTEST) -m "not slepc and not slurm and not hosts"
 
-test-slurm: .venv/installed-test
+test-mpi: $(VENV)/installed-test slepc
+	$(PYTEST) -m "mpi and not slurm and not hosts"
+
+# Two MPI libraries cannot share an environment, and each needs a PETSc of its own.
+test-openmpi:
+	$(MAKE) test-mpi MPI=openmpi VENV=.venv-openmpi
+
+# Needs root.
+test-hosts: $(VENV)/installed-test slepc
+	"$(BIN)/pytest" -m hosts
+
+test-slurm: $(VENV)/installed-test
 	scripts/with-slurm.sh "$(BIN)/pytest" -m slurm
 
-lint: .venv/installed-test
+lint: $(VENV)/installed-test
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
-paper: .venv/installed-plot
+paper: $(VENV)/installed-plot
 	"$(BIN)/python" scripts/paper --launcher "mpiexec -n $(RANKS)"
 
 clean:
-	rm -rf .venv build dist wilson_hpc.egg-info
+	rm -rf .venv .venv-openmpi build dist wilson_hpc.egg-info
+	find wilson_hpc -name '*.so' -delete
 
-.venv/installed: pyproject.toml
-	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable ".[mpich]"
+$(VENV)/installed: $(BUILD_INPUTS)
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
+	$(INSTALL) ".[$(MPI)]"
 	touch $@
 
-.venv/installed-%: .venv/installed
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable ".[$*]"
+$(VENV)/installed-%: $(VENV)/installed
+	$(INSTALL) ".[$*]"
 	touch $@

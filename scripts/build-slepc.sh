@@ -3,7 +3,7 @@
 #
 #   scripts/build-slepc.sh VENV
 #
-# The four wheels are compiled once and kept under $WILSON_HPC_CACHE (default ~/.cache/wilson_hpc).
+# The four wheels are compiled once for each Python and MPI, and kept under $WILSON_HPC_CACHE (default ~/.cache/wilson_hpc).
 # With PETSC_DIR and SLEPC_DIR set, only the bindings are built, against that installation.
 set -euo pipefail
 
@@ -12,13 +12,49 @@ export PATH="$venv/bin:$PATH"
 libraries=(petsc==3.26.2 slepc==3.26.1)
 bindings=(petsc4py==3.26.1 slepc4py==3.26.1)
 
-installed() { python -c 'from mpi4py import MPI; from slepc4py import SLEPc' 2>/dev/null; }
+# Nothing here starts MPI, which a login node may forbid.
+without_starting() { python -c "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; $1"; }
+load_slepc() { without_starting 'import slepc4py.lib; print("SLEPc", *slepc4py.lib.ImportSLEPc().Sys.getVersion(), "is installed")'; }
+
+mpi_of_python() { without_starting 'print(MPI.Get_library_version().splitlines()[0].strip("\0"))'; }
+
+mpi_of_compiler() (
+    folder=$(mktemp -d)
+    trap 'rm -rf "$folder"' EXIT
+    mpicc -o "$folder/version" -x c - <<'PROGRAM' && "$folder/version" | sed -n 1p
+#include <mpi.h>
+#include <stdio.h>
+int main(void) {
+    static char text[MPI_MAX_LIBRARY_VERSION_STRING];
+    int length;
+    MPI_Get_library_version(text, &length);
+    return puts(text) < 0;
+}
+PROGRAM
+)
+
+# PETSc is compiled with mpicc and then loaded beside mpi4py. Two MPI libraries in one process crash it.
+refuse_other_compiler() {
+    local found
+    found=$(mpi_of_compiler) || { echo "mpicc cannot build a program: install a C compiler, or load your MPI's module" >&2; exit 2; }
+    if [ "$found" != "$1" ]; then
+        echo "mpicc belongs to \"$found\", but mpi4py uses \"$1\". Put that MPI's mpicc first on the PATH" >&2
+        exit 2
+    fi
+}
 
 install_against_site() {
-    local series
-    series=$(awk '/define PETSC_VERSION_(MAJOR|MINOR) / {printf "%s.", $3}' "$PETSC_DIR/include/petscversion.h")
-    pip install --quiet "petsc4py==$series*"
-    pip install --quiet --no-build-isolation "slepc4py==$series*"
+    local major minor tools=(setuptools cython)
+    read -r major minor < <(awk '/define PETSC_VERSION_(MAJOR|MINOR) / {printf "%s ", $3} END {print ""}' "$PETSC_DIR/include/petscversion.h")
+    [ -n "$minor" ] || { echo "PETSC_DIR=$PETSC_DIR is not a PETSc installation" >&2; exit 2; }
+    # Bindings up to 3.24 pass dry_run to setuptools, which has dropped it; up to 3.23 Cython 3.1 rejects them.
+    if ((major == 3 && minor <= 24)); then tools[0]='setuptools<80'; fi
+    if ((major == 3 && minor <= 23)); then tools[1]='cython>=3,<3.1'; fi
+    pip install --quiet --upgrade wheel "${tools[@]}"
+    # An isolated build would fetch the newest tools, and pip's cache does not tell one PETSc from another.
+    for binding in petsc4py slepc4py; do
+        pip install --quiet --no-build-isolation --no-cache-dir --no-deps --force-reinstall "$binding==$major.$minor.*"
+    done
 }
 
 # A bare machine has no BLAS. The OpenBLAS wheel has one, but under prefixed names (scipy_dgemm_),
@@ -44,7 +80,7 @@ install_wheel() {
         pip wheel --verbose --no-cache-dir --no-build-isolation --no-deps --wheel-dir "$wheels" "$requirement" \
             >"$prefix.log" 2>&1 || { tail -n 40 "$prefix.log"; exit 1; }
     fi
-    pip install --quiet --no-deps "$prefix"-*.whl
+    pip install --quiet --no-deps --force-reinstall "$prefix"-*.whl
 }
 
 # A cached wheel remembers the environment that built it: make its search path relative instead.
@@ -59,14 +95,17 @@ relocate() {
     done
 }
 
-if installed; then exit 0; fi
-pip install --quiet --upgrade pip setuptools wheel cython
-if [ -n "${PETSC_DIR:-}" ] && [ -n "${SLEPC_DIR:-}" ]; then
-    install_against_site
-else
+cache_folder() {
+    local python
+    python=$(python -c 'import sysconfig; print(sysconfig.get_config_var("SOABI"))')
+    echo "${WILSON_HPC_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/wilson_hpc}/$python-$(printf %s "${1%%,*}" | tr -cs 'A-Za-z0-9.' -)"
+}
+
+install_own() {
     unset PETSC_DIR PETSC_ARCH SLEPC_DIR
-    pip install --quiet patchelf scipy-openblas32
-    wheels="${WILSON_HPC_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/wilson_hpc}/$(python -c 'import sysconfig; print(sysconfig.get_config_var("SOABI"))')"
+    refuse_other_compiler "$mpi"
+    pip install --quiet --upgrade pip setuptools wheel cython patchelf scipy-openblas32
+    wheels=$(cache_folder "$mpi")
     mkdir -p "$wheels"
     link_plain_blas
     export PETSC_CONFIGURE_OPTIONS="--with-debugging=0 COPTFLAGS=-O2 --with-cxx=0 --with-fc=0 --with-x=0 \
@@ -75,5 +114,9 @@ else
     # The bindings are thin wrappers in very large C files: optimising them costs minutes and gains nothing.
     for requirement in "${bindings[@]}"; do CFLAGS="-O0 -g0" install_wheel "$requirement"; done
     relocate
-fi
-python -c 'from mpi4py import MPI; from slepc4py import SLEPc; print("SLEPc", *SLEPc.Sys.getVersion(), "is installed")'
+}
+
+mpi=$(mpi_of_python) || { echo 'mpi4py finds no MPI: load one, or pip install ".[mpich]"' >&2; exit 2; }
+if load_slepc >/dev/null 2>&1; then exit 0; fi
+if [ -n "${PETSC_DIR:-}" ] && [ -n "${SLEPC_DIR:-}" ]; then install_against_site; else install_own; fi
+load_slepc
