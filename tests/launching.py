@@ -5,8 +5,9 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
@@ -25,13 +26,18 @@ def python(script_text, ranks=1, cwd=None, timeout=120, env=None) -> subprocess.
         return finish(process, timeout)
 
 
+def started(*args, ranks=1, cwd=None, env=None) -> AbstractContextManager[subprocess.Popen]:
+    """Python with these arguments."""
+    launcher = [MPIEXEC, "-n", ranks] if ranks > 1 else []
+    return process_of([*launcher, sys.executable, *args], cwd, env)
+
+
 @contextmanager
-def started(*args, ranks=1, cwd=None, env=None) -> Iterator[subprocess.Popen]:
-    """Python with these arguments. Whatever of it still runs at the end of the block is killed."""
-    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+def process_of(words, cwd=None, env=None) -> Iterator[subprocess.Popen]:
+    """Whatever of the command still runs at the end of the block is killed."""
     variables = {name: str(value) for name, value in (os.environ | (env or {})).items() if value is not None}
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    command = [*launcher, sys.executable, *map(str, args)]
+    command = list(map(str, words))
     with subprocess.Popen(command, cwd=cwd, env=variables, encoding="utf-8", **streams) as process:
         try:
             yield process
@@ -59,3 +65,18 @@ def descendants(pid: int) -> list[int]:
     for member in family:
         family.extend(child for child, parent in parents.items() if parent == member)
     return family[1:]
+
+
+def wait_for(condition, seconds=60) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def stand_in(folder: Path, name: str, script: str) -> Path:
+    """A shell script that plays the program of that name."""
+    path = folder / name
+    path.write_text(f"#!/bin/bash\n{script}\n")
+    path.chmod(0o755)
+    return path

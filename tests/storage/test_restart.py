@@ -10,10 +10,11 @@ from itertools import count
 import h5py
 import numpy as np
 import pytest
-from launching import descendants, finish, python, started, wilson_hpc
+from launching import descendants, finish, python, started, wait_for, wilson_hpc
 from problems import HELIUM, ROOT, growing, kinds, written
 
 from wilson_hpc import InputError, Interrupted, build_molecule, load, make_job, run
+from wilson_hpc.storage import lock
 from wilson_hpc.storage.checkpoint import Output
 
 KINDS = kinds()
@@ -37,13 +38,6 @@ def interrupted(job, path):
     with pytest.raises(Interrupted):
         run(job, output=path, stop_requested=lambda: Output(path).backup.exists() and stop())
     return path
-
-
-def wait_for(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -71,14 +65,18 @@ def test_restart_on_other_ranks(kind, uninterrupted, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "solver"),
-    [(signal.SIGUSR1, "arpack"), pytest.param(signal.SIGTERM, "krylov-schur", marks=pytest.mark.slepc)],
+    ("number", "target", "solver"),
+    [
+        (signal.SIGUSR1, "rank", "arpack"),
+        (signal.SIGUSR1, "launcher", "arpack"),
+        pytest.param(signal.SIGTERM, "rank", "krylov-schur", marks=pytest.mark.slepc),
+    ],
 )
-def test_a_signal_to_one_rank_stops_all_with_status_75(number, solver, tmp_path):
+def test_a_signal_stops_all_ranks_with_status_75(number, target, solver, tmp_path):
     job = growing(size=150, solver={"method": solver})
     with started("-m", "wilson_hpc", "run", written(job, tmp_path), ranks=2, cwd=tmp_path) as process:
         wait_for((tmp_path / "job.h5").exists)
-        os.kill(descendants(process.pid)[-1], number)
+        os.kill(descendants(process.pid)[-1] if target == "rank" else process.pid, number)
         assert finish(process, 60).returncode == 75
     assert not load(tmp_path / "job.h5").finished
     assert run(job, output=tmp_path / "job.h5", restart=True).energy == pytest.approx(run(job).energy, abs=1e-8)
@@ -198,6 +196,23 @@ def test_two_runs_cannot_write_one_file(tmp_path):
     first.close()
     assert process.returncode == 2
     assert "another run" in process.stderr
+
+
+@pytest.mark.parametrize("alive", [False, True])
+def test_a_restart_waits_to_see_whether_the_run_on_another_host_is_dead(alive, tmp_path, monkeypatch):
+    """The file server's clock is an hour ahead, so the lock never looks old."""
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 30.0 if alive else 0.5)
+    path, output, warnings = tmp_path / "job.h5.lock", Output(tmp_path / "job.h5"), []
+    path.write_text(json.dumps({"host": "elsewhere", "pid": 1, "token": "", "job": None, "attempt": 0}))
+    os.utime(path, (0, time.time() + 3600))
+    if alive:
+        with pytest.raises(InputError, match="on elsewhere"):
+            output.open(growing(), restart=True, overwrite=False, warn=lambda _: os.utime(path))
+    else:
+        output.open(growing(), restart=True, overwrite=False, warn=warnings.append)
+        assert "waiting up to" in warnings[0]
+    assert (json.loads(path.read_text())["host"] == "elsewhere") == alive
+    output.close()
 
 
 @pytest.mark.parametrize("name", ["pruned", "contracted", "contracted-hf", "pruned-hf"])

@@ -18,8 +18,9 @@ SHARING_THRESHOLD = 2**20
 class GatheredVector:
     """A partitioned vector made whole, followed by one zero for padded indices to point at. Close it on every rank."""
 
-    def __init__(self, partition: Partition, threshold: int = SHARING_THRESHOLD, dtype: DTypeLike = float) -> None:
+    def __init__(self, partition: Partition, threshold: int | None = None, dtype: DTypeLike = float) -> None:
         self.partition, self._dtype = partition, np.dtype(dtype)
+        threshold = SHARING_THRESHOLD if threshold is None else threshold
         team, size = partition.team, partition.size + 1
         self.shared = team.size > 1 and size > threshold and all(team.collect(_has_room(self._dtype.itemsize * size)))
         self.whole = self._open_window(team, size) if self.shared else np.zeros(size, dtype)

@@ -1,8 +1,12 @@
 """The ranks that work on one job, and the few collective operations that the rest of the code needs."""
 
+import fcntl
 import math
+import sys
+import termios
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -138,8 +142,19 @@ class Team:
     def abort(self, status: int) -> None:
         """End every rank, for a failure that the others cannot know about."""
         if self.size > 1:
+            _deliver_messages()
             self.communicator.Abort(status)
 
     def _pieces(self, array: Array) -> Iterator[Array]:
         flat = array.reshape(-1)
         return (flat[start : start + self.message_limit] for start in range(0, flat.size, self.message_limit))
+
+
+def _deliver_messages(patience: float = 5.0) -> None:
+    """On an abort, mpiexec drops what it has not yet read from standard error. So wait until that pipe is empty."""
+    deadline = time.monotonic() + patience
+    with suppress(OSError):
+        sys.stderr.flush()
+        while any(fcntl.ioctl(2, termios.FIONREAD, bytes(4))) and time.monotonic() < deadline:
+            time.sleep(0.01)
+    time.sleep(0.1)

@@ -26,6 +26,8 @@ class Output:
     def open(self, job: Job, restart: bool, overwrite: bool, warn: Callable[[str], None]) -> Result | None:
         """Claim the file until `close`. Returns the checkpoint to continue, if there is one."""
         self._check_writable()
+        if restart:
+            self._lock.outwait_dead_host(warn)
         self._lock.acquire()
         if not (restart or overwrite):
             self._refuse_existing()

@@ -10,13 +10,14 @@ import socket
 import threading
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from wilson_hpc.errors import InputError, StorageError
 
-HEARTBEAT_SECONDS = 10.0
+HEARTBEAT_SECONDS = 5.0
 SILENCE_SECONDS = 120.0
 # Long enough for another run to fill a lock that it has just made, or to finish a takeover that it has begun.
 SETTLE_SECONDS = 0.1
@@ -27,6 +28,7 @@ class Lock:
         self._guarded, self._path = guarded, guarded.with_name(guarded.name + ".lock")
         self._owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": uuid.uuid4().hex} | _slurm_attempt()
         self._released = threading.Event()
+        self._dead_owner: dict[str, Any] = {}
 
     def acquire(self) -> None:
         try:
@@ -34,6 +36,21 @@ class Lock:
         except OSError as error:
             raise StorageError(f"cannot write {self._path}: {error.strerror}. What was saved is intact") from error
         threading.Thread(target=self._beat, daemon=True).start()
+
+    def outwait_dead_host(self, warn: Callable[[str], None]) -> None:
+        """Only time tells whether an owner on another host is alive: wait for its next heartbeat, or its silence."""
+        owner = self._read()
+        if not self._is_held(owner) or owner["host"] == self._owner["host"]:
+            return
+        touched, seconds = self._touched(), min(SILENCE_SECONDS - self._silence(), SILENCE_SECONDS)
+        warn(f"a run on {owner['host']} has locked {self._guarded}; waiting up to {seconds:.0f} s to see if it is dead")
+        # By this host's clock alone, since that of the file server may be ahead.
+        deadline = time.monotonic() + seconds
+        while self._read() == owner and self._touched() == touched:
+            if time.monotonic() > deadline:
+                self._dead_owner = owner
+                return
+            time.sleep(SETTLE_SECONDS)
 
     def check(self) -> None:
         """A run that was suspended for long may have lost its lock."""
@@ -62,7 +79,7 @@ class Lock:
             )
 
     def _is_held(self, owner: dict[str, Any]) -> bool:
-        if not owner:
+        if not owner or owner == self._dead_owner:
             return False
         if owner["job"] == self._owner["job"] and owner["attempt"] < self._owner["attempt"]:
             return False  # Slurm requeues a job only after ending it.
@@ -71,10 +88,13 @@ class Lock:
         return self._silence() < SILENCE_SECONDS
 
     def _silence(self) -> float:
+        return time.time() - self._touched()
+
+    def _touched(self) -> float:
         try:
-            return time.time() - self._path.stat().st_mtime
+            return self._path.stat().st_mtime
         except FileNotFoundError:
-            return float("inf")
+            return float("-inf")
 
     def _read(self) -> dict[str, Any]:
         try:
