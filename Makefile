@@ -58,7 +58,9 @@ clean:
 $(VENV)/installed: $(BUILD_INPUTS)
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
 	$(INSTALL) ".[$(MPI)]"
-	touch $@
+	@# Without the kernel no stamp is left, so that it is built once there is a compiler.
+	@if ls wilson_hpc/operators/kernel/*.so >/dev/null 2>&1; then touch $@; else \
+		echo "WARNING: the C kernel was not built, so pruned runs are many times slower. Install gcc." >&2; fi
 
 $(VENV)/installed-%: $(VENV)/installed
 	$(INSTALL) ".[$*]"

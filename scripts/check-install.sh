@@ -28,6 +28,8 @@ cp "$checkout/jobs/helium.toml" .
 # The paper's job, stopped early: the whole of it takes minutes.
 sed 's/^size = .*/size = 300/' "$checkout/jobs/paper/helium.toml" >pruned.toml
 for job in helium pruned; do timeout 300 mpiexec -n 2 wilson-hpc run "$job.toml"; done
+wilson-hpc doctor | grep -E '^kernel +ok +compiled'
+wilson-hpc submit helium.toml --launcher srun --dry-run | grep -F 'run_and_requeue()'
 python -c '
 from wilson_hpc import load
 assert abs(load("helium.h5").energy + 2.903724) < 1e-4

@@ -65,6 +65,8 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_Core_Memory
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
+# As on many sites, and the harder case for a job whose ranks end with a status.
+KillOnBadExit=1
 MailProg=/bin/true
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4500
 PartitionName=test Nodes=localhost Default=YES

@@ -7,7 +7,10 @@
 #SBATCH --time=1:00:00
 #SBATCH --exclusive
 
+# Slurm runs a copy of this script, so its helper is found from where sbatch was called.
+source "${WILSON_HPC_SLURM:-slurm}/requeue.sh" || exit 1
+forget_calling_job
 ranks=()
 for ((count = 1; count < SLURM_NTASKS; count *= 2)); do ranks+=("$count"); done
 wilson-hpc bench scaling --mode weak --size 1000 --ranks "${ranks[@]}" "$SLURM_NTASKS" \
-    --launcher "${WILSON_HPC_LAUNCHER:-srun --mpi=pmi2}" --output "weak-$SLURM_JOB_ID.json" "$@"
+    --launcher "${launcher[*]}" --output "weak-$SLURM_JOB_ID.json" "$@"

@@ -10,7 +10,6 @@ from problems import H2, HELIUM, ROOT, SEVEN_POINTS, SMALL_GRID, growing, writte
 from wilson_hpc import make_job, run
 from wilson_hpc.axis.wilson import wilson_axis
 from wilson_hpc.operators.sequential import SequentialSum
-from wilson_hpc.parallel.launch import split_launch
 from wilson_hpc.parallel.partition import deal, deal_nodes
 from wilson_hpc.parallel.resources import cores_per_rank, node_memory
 from wilson_hpc.parallel.team import Team
@@ -145,21 +144,6 @@ def test_every_task_is_dealt_once_even_to_too_many_ranks():
     bounds = deal(np.array([5.0, 1.0, 1.0]), 8)
     assert (bounds[0], bounds[-1]) == (0, 3)
     assert np.all(np.diff(bounds) >= 0)
-
-
-def test_a_split_launch_is_refused_before_anything_is_written(tmp_path):
-    job = written(growing(), tmp_path)
-    environment = {"SLURM_STEP_NUM_TASKS": 2, "SLURM_PROCID": 0}
-    process = wilson_hpc("run", job, cwd=tmp_path, env=environment)
-    assert process.returncode == 2
-    assert "srun --mpi=" in process.stderr
-    assert list(tmp_path.iterdir()) == [job]
-
-
-def test_a_serial_run_in_a_batch_script_is_no_split_launch():
-    assert split_launch(1, {"SLURM_NTASKS": "4", "SLURM_PROCID": "0"}) is None
-    assert split_launch(4, {"PMI_SIZE": "4", "PMI_RANK": "1"}) is None
-    assert not split_launch(1, {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "1"}).first
 
 
 def test_blas_threads_follow_the_cores_and_are_logged(tmp_path):

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from importlib.resources import files
 from pathlib import Path
 
 from wilson_hpc.errors import InputError
@@ -11,35 +12,29 @@ from wilson_hpc.errors import InputError
 WARNING_SECONDS = 300
 TIME_PATTERN = r"(?:(\d+)-(\d+)(?::(\d+)(?::(\d+))?)?|(?:(\d+):(?=\d+:))?(\d+)(?::(\d+))?)"
 
-BODY = """
-cd {folder} || exit 1
-{command} &
-launcher=$!
 
-# Bash runs a trap only between commands, so the launcher is in the background, and a trap cuts `wait` short.
-trap 'time_is_up=yes; kill -USR1 "$launcher"' USR1
-# Slurm sends SIGTERM to the ranks itself; stay until they have saved.
-trap : TERM
-while kill -0 "$launcher" 2>/dev/null; do wait "$launcher"; done
-wait "$launcher"
-status=$?
-
-# 75 is a stop after a checkpoint. 138 is the signal itself, if it came while Python was starting.
-if [ -n "${{time_is_up:-}}" ] && {{ [ "$status" = 75 ] || [ "$status" = 138 ]; }}; then
-    scontrol requeue "$SLURM_JOB_ID"
-fi
-exit "$status"
-"""
-
-
-def batch_script(name: str, options: Mapping[str, object], folder: Path, command: Sequence[str]) -> str:
-    """`options` are sbatch's long ones, with `time`; those that are None are left out."""
+def batch_options(name: str, options: Mapping[str, object]) -> dict[str, str]:
+    """sbatch's long options with the name and the warning added. They include `time`; None is left out."""
     warning = min(WARNING_SECONDS, limit_seconds(str(options["time"])) // 3)
     # sbatch has no quoting that covers every character, so the name, which is only a label, is simplified.
     fixed = {"job-name": re.sub(r"[^A-Za-z0-9_.+-]", "_", name)[:60], "signal": f"B:USR1@{warning}"}
-    directives = [_directive(key, value) for key, value in (fixed | dict(options)).items() if value is not None]
-    lines = ["#!/bin/bash", *directives, "#SBATCH --requeue", "#SBATCH --open-mode=append"]
-    return "\n".join([*lines, BODY.format(folder=_quoted(str(folder)), command=" ".join(map(_quoted, command)))])
+    return {key: str(value) for key, value in (fixed | dict(options)).items() if value is not None}
+
+
+def batch_script(options: Mapping[str, str], folder: Path, launcher: Sequence[str], command: Sequence[str]) -> str:
+    """It carries its own copy of the functions that the ready scripts source."""
+    lines = [
+        "#!/bin/bash",
+        *(_directive(key, value) for key, value in options.items()),
+        "#SBATCH --requeue",
+        "#SBATCH --open-mode=append",
+        "",
+        files("wilson_hpc.cli").joinpath("requeue.sh").read_text(encoding="utf-8"),
+        f"cd {_quoted(str(folder))} || exit 1",
+        f"launcher=({' '.join(map(_quoted, launcher))})",
+        f"run_and_requeue {' '.join(map(_quoted, command))}",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def limit_seconds(text: str) -> int:
@@ -52,8 +47,7 @@ def limit_seconds(text: str) -> int:
     return seconds
 
 
-def _directive(key: str, value: object) -> str:
-    text = str(value)
+def _directive(key: str, text: str) -> str:
     if not re.fullmatch(r"[\w.,:@+= -]+", text):
         raise InputError(f"--{key} {text!r} is not a Slurm name: use letters, digits, spaces and _ . , : @ + = -")
     return f'#SBATCH --{key}="{text}"' if " " in text else f"#SBATCH --{key}={text}"
