@@ -43,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         before_imports()
     load_blas_with_one_thread()
     from wilson_hpc.parallel.team import Team
+    from wilson_hpc.parallel.watch import watching_hosts
 
     words = list(sys.argv[1:] if argv is None else argv)
     parallel = bool(words) and words[0] in PARALLEL_COMMANDS
@@ -52,9 +53,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         if launch.first:
             print(f"error: {launch.message}", file=sys.stderr, flush=True)
         return BAD_INPUT
+    with watching_hosts(team):
+        return _execute(words, team, own_process=argv is None)
+
+
+def _execute(words: list[str], team: "Team", own_process: bool) -> int:
     try:
         arguments = _parse(words, team)
-        if argv is None:
+        if own_process:
             after_imports()
         return arguments.execute(arguments, team)
     except (InputError, StorageError) as error:
