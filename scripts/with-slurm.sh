@@ -47,6 +47,8 @@ node_is_idle() { [ "$(sinfo --noheader --format %t 2>/dev/null)" = idle ]; }
 
 cat >"$SLURM_CONF" <<CONFIGURATION
 ClusterName=wilson
+# MPICH names its shared memory after the job, and would meet what a killed job of an earlier cluster left there.
+FirstJobId=$((RANDOM * 1000 + 1))
 SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort=$(free_port)
 SlurmdPort=$(free_port)
