@@ -41,8 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     launching.add_argument("--ranks", type=positive, nargs="+", help="default: all cores; for scaling also 1")
     launching.add_argument("--launcher", type=command_words, help='gets "-n RANKS" added (default: mpiexec)')
     launching.add_argument("--output", "-o", type=Path, metavar="FILE.json", help="a plot goes beside it")
-    launching.add_argument("--systems", nargs="+", choices=sorted({own.name for own in precision.CASES}))
+    launching.add_argument("--systems", nargs="+", choices=sorted({own.name for own in precision.CASES | peers.CASES}))
     launching.add_argument("--largest", type=int, choices=peers.BASES, default=6, help="peers: cardinal number")
+    launching.add_argument("--bases", nargs="+", choices=peers.CARDINALS, help="peers: in place of each system's own")
+    launching.add_argument("--precisions", nargs="+", type=float, metavar="HARTREE", help="peers: likewise")
     launching.add_argument("--finest", type=float, default=0.0, metavar="HARTREE", help="skip tighter precisions")
 
 
@@ -108,20 +110,26 @@ def _scaling(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
 
 def _peers(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
     require("pyscf", "peers")
-    names = [system.name for system in peers.CASES]
-    if unknown := sorted(set(arguments.systems or ()) - set(names)):
-        raise InputError(f"--systems: peers compares only {', '.join(names)}, not {', '.join(unknown)}")
+    _check_systems(arguments, [system.name for system in peers.CASES])
     cores = _cores(arguments)
-    rows = peers.rows(arguments.systems, arguments.largest, arguments.finest, launcher, cores)
+    rows = peers.rows(
+        arguments.systems, arguments.largest, arguments.finest, launcher, cores, arguments.bases, arguments.precisions
+    )
     measured = _printed(peers.HEADER, rows, peers.line)
     print(*peers.verdicts(measured), sep="\n")
     return {"cores": cores, "measured": measured}, lambda: peers.figure(measured)
 
 
 def _precision(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
+    _check_systems(arguments, [system.name for system in precision.CASES])
     cores = _cores(arguments)
     rows = precision.rows(arguments.systems, arguments.finest, launcher, cores)
     return {"cores": cores, "measured": _printed(precision.HEADER, rows, precision.line)}, None
+
+
+def _check_systems(arguments: argparse.Namespace, names: list[str]) -> None:
+    if unknown := sorted(set(arguments.systems or ()) - set(names)):
+        raise InputError(f"--systems: {arguments.benchmark} compares only {', '.join(names)}, not {', '.join(unknown)}")
 
 
 def _cores(arguments: argparse.Namespace) -> int:
