@@ -81,12 +81,6 @@ def run(
 
 def _refuse_unavailable(job: Job) -> None:
     """A key that no calculation honours must not be ignored."""
-    if job.reference:
-        raise InputError("this version cannot compute with method.reference")
-
-    if job.functional:
-        raise InputError("this version cannot compute with method.functional")
-
     if any(job.field.electric):
         raise InputError("this version cannot compute with field.electric")
 

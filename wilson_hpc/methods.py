@@ -28,16 +28,31 @@ def make_context(
 
 def estimate_job(job: Job, ranks: int) -> Estimate:
     """Starts neither MPI nor PETSc, which a login node may forbid."""
+    if job.functional is not None:
+        _check_functional(job)
     frame = working_frame(job)
     context = Context(job, frame, frame.place(job.molecule_in_fields), Team(), Eigensolver(default_method(job)))
     return estimate(replace(context.plan, ranks=ranks))
+
+
+def _check_functional(job: Job) -> None:
+    """A job should learn of a misspelt name before it has waited in a queue."""
+    from wilson_hpc.mean_field.dispersion import job_dispersion
+    from wilson_hpc.mean_field.functionals import job_functional
+
+    job_functional(job)
+    job_dispersion(job, job.molecule)
 
 
 def working_frame(job: Job) -> Frame:
     """A given basis is tied to the user's frame, and so are the directions of a requested parity."""
     if not job.basis.automatic:
         return given_frame(job.molecule_in_fields)
-    return symmetric_frame(job.molecule_in_fields, rotate=all(set(state.parity) == {"any"} for state in job.states))
+    rotate = all(set(state.parity) == {"any"} for state in job.states)
+    if not job.mean_field:
+        return symmetric_frame(job.molecule_in_fields, rotate)
+    # A determinant that breaks the symmetry feels a shift of the atoms to first order.
+    return symmetric_frame(job.molecule_in_fields, rotate, min(2e-5, 2 * (job.precision or 1)))
 
 
 def start_calculation(context: Context, resumed: Result | None = None, nearby: Result | None = None) -> Calculation:
@@ -60,7 +75,7 @@ def _calculation(context: Context, tree: Tree | None, nearby: bool) -> Calculati
 
 def _to_precision(context: Context, tree: Tree | None, nearby: bool) -> Calculation:
     from wilson_hpc.drivers.ladder import LadderRun
-    from wilson_hpc.precision.ladder import FULL_CI_LADDER
+    from wilson_hpc.precision.ladder import FULL_CI_LADDER, MEAN_FIELD_LADDER
 
     run = LadderRun.from_nearby if nearby else LadderRun
     if context.job.method == "fci":
@@ -69,7 +84,10 @@ def _to_precision(context: Context, tree: Tree | None, nearby: bool) -> Calculat
         return run(context, FULL_CI_LADDER, FullCIRung, tree)
     from wilson_hpc.mean_field.rung import MeanFieldRung
 
-    return run(context, FULL_CI_LADDER, MeanFieldRung, tree)
+    if tree is not None and "candidates" not in tree:
+        # Format 1 swept its axes and never tested its state, so its orbitals are only a start.
+        run = LadderRun.from_nearby
+    return run(context, MEAN_FIELD_LADDER, MeanFieldRung, tree)
 
 
 def _in_given_basis(context: Context, tree: Tree | None, nearby: bool) -> Calculation:

@@ -96,7 +96,7 @@ class Runner:
 
     @property
     def _solver(self) -> str:
-        return "diis" if self.job.method == "hf" else self._context.solver.method
+        return "diis" if self.job.mean_field else self._context.solver.method
 
     def _save(self, result: Result) -> None:
         if (output := self.output) is not None:

@@ -41,13 +41,14 @@ def active_space(result: Result, state: int, count: int) -> ActiveSpace:
     """In the `count` most occupied natural orbitals, or the lowest Hartree–Fock orbitals (α if unrestricted)."""
     orbitals = _on_orthonormal_axes(result.state(state).orbitals)
     chosen = orbitals.select(np.flatnonzero(orbitals.spins == 0))
-    if result.job.method == "hf" and len(chosen) < count <= MOST_ORBITALS:
-        chosen = _with_virtuals(_fock(result, orbitals.functions, ROUGH), orbitals, count, result.frame.mirrors)
+    if result.job.mean_field and len(chosen) < count <= MOST_ORBITALS:
+        orbitals = _with_all_classes(orbitals) if result.job.basis.automatic else orbitals
+        chosen = _with_virtuals(_fock(result, orbitals.functions, ROUGH), orbitals, count)
     if count > len(chosen):
-        most = MOST_ORBITALS if result.job.method == "hf" and count > MOST_ORBITALS else len(chosen)
+        most = MOST_ORBITALS if result.job.mean_field and count > MOST_ORBITALS else len(chosen)
         raise InputError(f"{count} orbitals are asked for, but this state can give at most {most}")
     chosen, fock = chosen.select(np.arange(count)), _fock(result, orbitals.functions, ACCURACY)
-    core = np.array([fock.apply_core(chosen, number) for number in range(count)]) @ chosen.coefficients.T
+    core = np.array([*map(fock.apply_core, chosen.coefficients, chosen.classes)]) @ chosen.coefficients.T
     return ActiveSpace(chosen.classes, core, _repulsion(fock.coulomb, chosen))
 
 
@@ -83,10 +84,10 @@ def _repulsion(coulomb: Coulomb, orbitals: Orbitals) -> Array:
     return integrals
 
 
-def _with_virtuals(fock: Fock, orbitals: Orbitals, count: int, mirrors: tuple[bool, ...]) -> Orbitals:
+def _with_virtuals(fock: Fock, orbitals: Orbitals, count: int) -> Orbitals:
     """The occupied α orbitals, then the lowest other eigenvectors of their Fock operator in the run's own space."""
     occupied, found = orbitals.select(np.flatnonzero(orbitals.spins == 0)), []
-    for parity_class in parity_classes(mirrors):
+    for parity_class in parity_classes([axis.mirrored for axis in orbitals.functions.axes]):
         energies, vectors = _virtuals(fock, orbitals, parity_class, count - len(occupied))
         found += [(energy, parity_class, vector) for energy, vector in zip(energies, vectors, strict=True)]
     found.sort(key=lambda orbital: (round(orbital[0], 5), orbital[1]))
@@ -94,6 +95,13 @@ def _with_virtuals(fock: Fock, orbitals: Orbitals, count: int, mirrors: tuple[bo
     classes = np.array([*occupied.classes, *(parity_class for _, parity_class, _ in found)])
     occupations = np.pad(occupied.occupations, (0, len(found)))
     return Orbitals(orbitals.functions, coefficients, classes, occupations, np.zeros_like(classes))
+
+
+def _with_all_classes(orbitals: Orbitals) -> Orbitals:
+    """A result leaves out the parity classes that hold no electron."""
+    whole = TripleSet.full(orbitals.functions.axes)
+    coefficients = np.pad(orbitals.coefficients, ((0, 0), (0, 1)))[:, orbitals.functions.find(whole)]
+    return replace(orbitals, functions=whole, coefficients=coefficients)
 
 
 def _virtuals(fock: Fock, orbitals: Orbitals, parity_class: int, count: int) -> tuple[Array, Array]:

@@ -85,9 +85,9 @@ class LadderRun:
 
     @staticmethod
     def from_nearby(context: Context, ladder: Ladder, method: Method, tree: Tree | None) -> "LadderRun":
-        """Begin with the states of the same job at another geometry, on the last stage but one."""
+        """Begin with the states of the same job at another geometry."""
         assert tree is not None
-        level = ladder.ratio * ladder.last_level(context.job)
+        level = ladder.nearby_level(context.job)
         return LadderRun(context, ladder, method, tree | {"progress": {}, "measures": None, "level": level})
 
     @property

@@ -22,12 +22,13 @@ def write_fcidump(result: Result, path: str | PathLike[str], orbitals: int | Non
     unpaired = own.unpaired
     fewest = (molecule.electrons + unpaired) // 2
     if orbitals is None:
-        orbitals = fewest if result.job.method == "hf" else min(DEFAULT_NATURAL_ORBITALS, len(own.orbitals))
+        orbitals = fewest if result.job.mean_field else min(DEFAULT_NATURAL_ORBITALS, len(own.orbitals))
     if orbitals < fewest:
         raise InputError(f"{orbitals} orbitals cannot hold the electrons: ask for at least {fewest}")
     space = active_space(result, state, orbitals)
-    symmetries = [_label([axis_parity(c, a) for a in range(3)], result.frame.mirrors) for c in space.classes]
-    symmetry = _label([parity == "odd" for parity in own.parity], result.frame.mirrors)
+    mirrors = [axis.mirrored for axis in own.orbitals.functions.axes]
+    symmetries = [_label([axis_parity(c, a) for a in range(3)], mirrors) for c in space.classes]
+    symmetry = _label([parity == "odd" for parity in own.parity], mirrors)
     with replacing(Path(path)) as partial, open(partial, "w") as file:
         file.write(f" &FCI NORB={orbitals},NELEC={molecule.electrons},MS2={unpaired},\n")
         file.write(f"  ORBSYM={','.join(map(str, symmetries))},\n  ISYM={symmetry},\n &END\n")

@@ -116,6 +116,12 @@ class Job:
         return replace(self.molecule, electric=np.array(self.field.electric), magnetic=np.array(self.field.magnetic))
 
     @property
+    def restricted(self) -> bool:
+        """Whether both spins share the orbitals of a mean field."""
+        alpha, beta = self.molecule.spin_counts
+        return self.reference == "restricted" or (self.reference is None and alpha == beta)
+
+    @property
     def mean_field(self) -> bool:
         """Whether the state is one determinant of self-consistent orbitals."""
         return self.method in ("hf", "dft")

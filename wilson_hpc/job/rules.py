@@ -49,6 +49,12 @@ def _mismatches(job: Job) -> Iterator[str]:
     basis, space, rule = job.basis, job.space, job.quadrature.rule
     if job.method == "dft" and not job.functional:
         yield 'the method "dft" needs method.functional, such as "lda" or "pbe".'
+    if job.method == "dft" and not basis.automatic:
+        yield 'the method "dft" chooses its own basis. Remove [basis], and give method.precision.'
+    if job.method == "dft" and any(job.field.magnetic):
+        yield 'a magnetic field needs a functional of the current too, and "dft" has none. Use the method "hf".'
+    if job.reference == "unrestricted" and not basis.automatic and len(set(job.molecule.spin_counts)) == 1:
+        yield "an unrestricted singlet needs the stability search, which a fixed basis lacks. Remove [basis]."
     if space.growth == 1:
         yield "space.growth must be above 1, or the space would never grow. Try 1.3."
     if basis.automatic and space.kind != "contracted":

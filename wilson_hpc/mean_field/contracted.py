@@ -8,13 +8,13 @@ import numpy as np
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.axis.pairs import PairFactors, Samples
 from wilson_hpc.drivers.context import Context, Solution
-from wilson_hpc.mean_field.guess import first_field, orbital_spins
-from wilson_hpc.mean_field.scf import Field, orthonormalised
+from wilson_hpc.mean_field.occupations import orbital_spins
+from wilson_hpc.mean_field.scf import Field
+from wilson_hpc.mean_field.screened import first_field
 from wilson_hpc.operators.coulomb import Coulomb
 from wilson_hpc.operators.fock import Fock, exchange_pairs
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.terms import transform
-from wilson_hpc.precision.stage import Measures
 from wilson_hpc.space.contracted import ContractedAxis, orbital_axis, other_kinetic, unfold
 from wilson_hpc.space.orbitals import Orbitals
 from wilson_hpc.space.seeds import orbital_seeds
@@ -37,7 +37,7 @@ class ContractedHartreeFock:
         self._field: Field | None = None
         if tree:
             self._axes = [orbital_axis(own).with_tree(tree[name]) for own, name in zip(functions, "xyz", strict=True)]
-            self._field = Field.from_tree(tree["field"], self._set(self._axes))
+            self._field = Field.from_tree(tree["field"])
 
     @property
     def field(self) -> Field:
@@ -54,15 +54,11 @@ class ContractedHartreeFock:
 
     @property
     def size(self) -> int:
-        return len(self.field.orbitals.functions)
+        return int(np.prod(self.ranks))
 
     @property
     def ranks(self) -> list[int]:
         return [len(axis) for axis in self._axes]
-
-    @property
-    def state_counts(self) -> list[int]:
-        return [1]
 
     def sweep(self, tolerance: float) -> int:
         """Improve the axes and converge the field on them; the first sweep starts them from seeds."""
@@ -80,18 +76,11 @@ class ContractedHartreeFock:
         overlaps = [new.overlap_with(old) for new, old in zip(functions, self.functions, strict=True)]
         changes = self._context.team.map(lambda a: self._axes[a].carried_to(orbital_axis(functions[a]), overlaps[a]), 3)
         self._use(model, functions)
-        self._axes, orbitals = self._rebase(self.field.orbitals, changes)
-        self._field = replace(self.field, orbitals=orthonormalised(orbitals))
-
-    def measures(self, previous: Measures | None) -> Measures:
-        """Core orbitals live in the cusp functions, so the inner scale is that of the deepest valence orbital."""
-        bindings = -self._levels
-        return Measures(
-            bindings.min(), min(bindings.max(), 1.5 * (1 + max(self._context.molecule.charge, 0)) ** 2), 0.0
-        )
+        self._axes, orbitals = self._rebase(self._orbitals, changes)
+        self._field = replace(self.field, determinant=orbitals.determinant.orthonormalised())
 
     def solutions(self, tolerance: float) -> list[Solution]:
-        return [self.field.solution()]
+        return [self.field.solution(self._orbitals)]
 
     def to_tree(self) -> Tree:
         if self._field is None:
@@ -101,9 +90,13 @@ class ContractedHartreeFock:
         }
 
     @property
+    def _orbitals(self) -> Orbitals:
+        return Orbitals.of(self._set(self._axes), self.field.determinant)
+
+    @property
     def _levels(self) -> Array:
-        assert self.field.orbitals.energies is not None
-        return self.field.orbitals.energies
+        assert self.field.determinant.energies is not None
+        return self.field.determinant.energies
 
     def _use(self, model: Model, functions: Axes) -> None:
         self._model, self.functions = model, functions
@@ -118,7 +111,7 @@ class ContractedHartreeFock:
         weights = [np.diag((axis.kinetic + SHIFT) ** -0.5) for axis in axes]
         factors = [self._sample(axes, a).factorise(1e-5, weights[a], weights[a]) for a in range(3)]
         fock = self._fock(axes, functions, factors, 1e-4)
-        return axes, first_field(context, self._model, functions, lambda _: fock), fock
+        return axes, first_field(context, self._model, functions, fock), fock
 
     def _improve(self, tolerance: float) -> tuple[list[ContractedAxis], Field, Fock]:
         team, (axes, orbitals) = self._context.team, self._truncate(tolerance)
@@ -137,15 +130,17 @@ class ContractedHartreeFock:
         ]
         accuracy = self._accuracy(tolerance)
         factors = [self._sample(larger, a).factorise(accuracy, weights[a], weights[a]) for a in range(3)]
-        return larger, Field(enlarged), self._fock(larger, enlarged.functions, factors, accuracy)
+        return larger, Field(enlarged.determinant), self._fock(larger, enlarged.functions, factors, accuracy)
 
     def _truncate(self, tolerance: float) -> tuple[list[ContractedAxis], Orbitals]:
         """As in kinetic_cube, the orbitals are projected in the energy norm."""
-        old, cubes, budget = self.field.orbitals, _weighted_cubes(self.field.orbitals), TRUNCATION * tolerance
+        old = self._orbitals
+        cubes, budget = _weighted_cubes(old), TRUNCATION * tolerance
         changes = self._context.team.map(lambda a: self._axes[a].truncated(unfold(cubes, a), SHIFT, budget), 3)
         weighted = replace(old, coefficients=old.coefficients * (old.functions.kinetic + SHIFT))
         axes, new = self._rebase(weighted, changes)
-        return axes, orthonormalised(replace(new, coefficients=new.coefficients / (new.functions.kinetic + SHIFT)))
+        projected = new.determinant.with_coefficients(new.coefficients / (new.functions.kinetic + SHIFT))
+        return axes, Orbitals.of(new.functions, projected.orthonormalised())
 
     def _residuals(self, axes: list[ContractedAxis], orbitals: Orbitals, tolerance: float) -> list[Array]:
         """Σ_i n_i Σ_bc C_i[a, b, c] (F φ_i)[x, b, c] as [a, x, 1] for each axis, with that axis uncontracted.
@@ -164,7 +159,7 @@ class ContractedHartreeFock:
             tests = np.diag((whole.kinetic + SHIFT) ** -0.5)
             own = self._samples[axis].factorise(accuracy, tests, weights[axis] @ matrix)
             fock = self._fock(mixed, expanded.functions, [*factors[:axis], own, *factors[axis + 1 :]], accuracy)
-            products = _weighted_cubes(replace(expanded, coefficients=fock.apply(expanded)[0]))
+            products = _weighted_cubes(replace(expanded, coefficients=fock.apply(expanded.determinant)[0]))
             residuals.append((unfold(cubes, axis) @ unfold(products, axis).T)[..., None])
         return residuals
 
@@ -176,7 +171,7 @@ class ContractedHartreeFock:
     def _fock(
         self, axes: Sequence[ContractedAxis], functions: TripleSet, factors: list[PairFactors], accuracy: float
     ) -> Fock:
-        team, products = self._context.team, len(exchange_pairs(orbital_spins(self._context.molecule)))
+        team, products = self._context.team, len(exchange_pairs(orbital_spins(self._context.job)))
         coulomb = Coulomb(functions, factors, self._model.pair_rule, products, team, accuracy / 100)
         return Fock(self._core.combine([axis.arrays()[..., 0] for axis in axes]), coulomb, team)
 

@@ -1,108 +1,117 @@
-"""The first Hartree–Fock orbitals: those of screened nuclei, occupied in whichever way gives the lowest energy."""
+"""The first orbitals of a molecule: combinations of its atoms' orbitals, in the field of the atoms' densities."""
 
-from collections.abc import Callable
-from itertools import combinations, product
+from dataclasses import replace
+from itertools import product
+from math import factorial
 
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.drivers.context import Context
-from wilson_hpc.errors import InputError
-from wilson_hpc.mean_field.scf import Field
-from wilson_hpc.operators.fock import Fock
-from wilson_hpc.operators.model import Model
-from wilson_hpc.operators.pruned import OneElectronOperator
-from wilson_hpc.operators.terms import one_electron_terms
-from wilson_hpc.solvers.eigenpairs import Eigenpairs
-from wilson_hpc.space.orbitals import Orbitals
-from wilson_hpc.space.sectors import parity_classes
-from wilson_hpc.space.triples import TripleSet
+from wilson_hpc.axis.grid import fine_grid
+from wilson_hpc.mean_field.atoms import EXCHANGE, Shell, atomic_shells
+from wilson_hpc.operators.mesh_fock import MeshFock
+from wilson_hpc.space.cubes import Cubes, of_class
+from wilson_hpc.space.determinant import Determinant
 from wilson_hpc.system.molecule import Molecule
 
-# Molière's fit to the Thomas–Fermi screening function: Σ a exp(−b r / (0.8853 Z^(−1/3))).
-SCREENING_AMPLITUDES = np.array([0.35, 0.55, 0.10])
-SCREENING_RATES = np.array([0.3, 1.2, 6.0]) / 0.8853
-# Occupations whose orbital energies sum to within this (hartree) of the lowest sum are tried too, a few at most.
-WINDOW = 0.15
-MOST_TRIALS = 6
-TRIAL_TOLERANCE = 1e-3
+# The electrons that an empty shell is given, so that the operator acts on it too.
+TRACE = 1e-6
 
 
-def orbital_spins(molecule: Molecule) -> Array:
-    counts = molecule.orbital_counts
-    return np.repeat(np.arange(len(counts)), counts)
+class _SlaterExchange:
+    name, exact_exchange, components = "Xα", 0.0, 1
+
+    def evaluate(self, densities: Array) -> tuple[Array, Array]:
+        potentials = -EXCHANGE * np.cbrt(densities)
+        return 0.75 * (densities * potentials)[0, 0], potentials
 
 
-def first_field(context: Context, model: Model, functions: TripleSet, fock: Callable[[Orbitals], Fock]) -> Field:
-    """An SCF never moves an orbital to another parity class, so close calls are settled by trying each."""
-    counts = context.molecule.orbital_counts
-    levels, classes, vectors = _screened_orbitals(context, model, functions, counts[0])
-    spins = orbital_spins(context.molecule)
-    occupations = np.full(len(spins), 2.0 / len(counts))
-    fields = [
-        Field(Orbitals(functions, vectors[occupied], classes[occupied], occupations, spins))
-        for occupied in _occupations(levels, classes, counts)
-    ]
-    if len(fields) > 1:
-        for field in fields:
-            field.converge(fock(field.orbitals), TRIAL_TOLERANCE, 25, context.solver.before_product)
-    return min(fields, key=lambda field: round(field.energy, 6))
+def first_orbitals(fock: MeshFock, molecule: Molecule) -> Determinant:
+    """All the combinations, occupied or not, in ascending order of energy."""
+    atomic = _atomic_orbitals(fock.mesh.cubes, molecule)
+    products, _ = replace(fock, functional=_SlaterExchange()).apply(atomic)
+    norms = np.linalg.norm(atomic.coefficients, axis=1, keepdims=True)
+    vectors, products = atomic.coefficients / norms, products / norms
+    levels, classes, rows = [], [], []
+    for parity_class in np.unique(atomic.classes):
+        own = atomic.classes == parity_class
+        matrices = (vectors[own].conj() @ other[own].T for other in (vectors, products))
+        energies, combinations = fock.team.broadcast(_eigenvectors(*matrices))
+        levels.append(energies)
+        classes.append(np.full(len(energies), parity_class))
+        rows.append(combinations.T @ vectors[own])
+    energies, count = np.concatenate(levels), sum(map(len, levels))
+    orbitals = Determinant(
+        np.vstack(rows), np.concatenate(classes), np.full(count, 2.0), np.zeros(count, int), energies
+    )
+    return orbitals.select(np.lexsort((orbitals.classes, energies.round(3))))
 
 
-def _screened_orbitals(context: Context, model: Model, functions: TripleSet, count: int) -> tuple[Array, Array, Array]:
-    """Energies, classes and coefficients [orbital, function] of the lowest orbitals, in ascending order."""
-    molecule, team = context.molecule, context.team
-    strengths = _screened_charges(molecule, model.nuclear_rule.widths)
-    terms = one_electron_terms(functions.axes, molecule.positions, strengths, model.nuclear_rule, team)
-    found: list[tuple[float, int, Array]] = []
-    for parity_class in parity_classes(context.frame.mirrors):
-        own = functions.of_class(parity_class)
-        if not len(own):
-            continue
-        # A class with an odd axis has a counterpart without it whose orbitals all lie lower, so it holds fewer.
-        wanted = min(len(own), count // 2 ** parity_class.bit_count() + 1)
-        with OneElectronOperator(terms, own, parity_class, team) as operator:
-            pairs = Eigenpairs.guess(operator.partition, operator.kinetic, wanted)
-            context.solver.solve(operator, pairs, 1e-4)
-        vectors = np.zeros((wanted, len(functions)))
-        vectors[:, functions.members(parity_class)] = operator.partition.gather_rows(pairs.vectors)
-        found += [(energy, parity_class, vector) for energy, vector in zip(pairs.energies, vectors, strict=True)]
-    if len(found) < count:
-        raise InputError(
-            f"the basis is too small for {count} occupied orbitals: raise space.level, basis.m_max or basis.k_max"
-        )
-    levels, classes, rows = zip(*sorted(found, key=lambda orbital: (round(orbital[0], 3), orbital[1])), strict=True)
-    return np.array(levels), np.array(classes), np.array(rows)
+def _eigenvectors(overlap: Array, matrix: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(overlap)
+    basis = vectors[:, values > 1e-3] / np.sqrt(values[values > 1e-3])
+    energies, combinations = np.linalg.eigh(basis.conj().T @ (matrix + matrix.conj().T) @ basis / 2)
+    return energies, basis @ combinations
 
 
-def _screened_charges(molecule: Molecule, widths: Array) -> Array:
-    """[nucleus, node]. exp(−λr)/r is the same sum of Gaussians as 1/r, with weights times exp(−λ²/4t²).
+def _atomic_orbitals(cubes: Cubes, molecule: Molecule) -> Determinant:
+    """Each atom's orbitals by parity class, scaled so that as pairs of electrons they make the atoms' densities.
 
-    Far away an electron sees the molecule's charge without its own, and at least a weak attraction.
+    An atom stands for its mirror images too. A shell is taken as its Cartesian functions x^a y^b z^c, whose squares
+    with multinomial weights add up to a sphere.
     """
-    numbers = molecule.numbers[:, None]
-    rates = (SCREENING_RATES * numbers ** (1 / 3))[:, None]
-    unscreened = np.exp(-((rates / (2 * widths[:, None])) ** 2)) @ SCREENING_AMPLITUDES
-    far = max(molecule.charge + 1, 0.5) / numbers.sum()
-    return numbers * (far + (1 - far) * unscreened)
-
-
-def _occupations(levels: Array, classes: Array, counts: list[int]) -> list[Array]:
-    """Index lists of the orbitals to occupy, spin after spin: the aufbau choice first, then its close rivals."""
-
-    def choices(count: int) -> list[list[int]]:
-        settled = max(0, count - 3)
-        frontier = combinations(range(settled, min(count + 3, len(levels))), count - settled)
-        return [[*range(settled), *chosen] for chosen in frontier]
-
-    def total(choice: tuple[list[int], ...]) -> float:
-        return round(sum(levels[own].sum() for own in choice), 3)
-
-    ranked = sorted(product(*map(choices, counts)), key=total)
-    distinct: dict[tuple, Array] = {}
-    for choice in ranked:
-        if total(choice) <= total(ranked[0]) + WINDOW:
-            distinct.setdefault(
-                tuple(tuple(sorted(classes[own])) for own in choice), np.concatenate(choice).astype(int)
+    grids = [fine_grid(own.primitives) for own in cubes.axes]
+    samples = [own.values(grid.points) * grid.weights for own, grid in zip(cubes.axes, grids, strict=True)]
+    shells, rows, classes = _shells(molecule), [], []
+    for number, position in zip(molecule.numbers, molecule.positions, strict=True):
+        if np.any((position < 0) & cubes.folded):
+            continue
+        images = 2 ** np.sum((position > 0) & cubes.folded)
+        exponents, highest = shells[number][0].exponents, max(shell.momentum for shell in shells[number])
+        # A field B turns an atom away from the gauge origin into itself times exp(−i (B × R)·r / 2).
+        waves = -0.5j * np.cross(molecule.magnetic, position) if molecule.magnetic_strength else np.zeros(3)
+        squeezes = molecule.magnetic_strength / 8 * np.array([1, 1, 0])
+        factors = [
+            cubes.by_parity(
+                a, samples[a] @ _gaussians(grids[a].points - position[a], exponents + squeezes[a], highest, waves[a])
             )
-    return list(distinct.values())[:MOST_TRIALS]
+            for a in range(3)
+        ]
+        for shell, parity_class in product(shells[number], cubes.classes):
+            for cube, scale in _cartesian_functions(shell, of_class(factors, parity_class)):
+                rows.append(np.sqrt(images * max(shell.electrons, TRACE) / 2) * scale * cube.ravel())
+                classes.append(parity_class)
+    return Determinant(np.array(rows), np.array(classes), np.full(len(rows), 2.0), np.zeros(len(rows), int))
+
+
+def _shells(molecule: Molecule) -> dict[int, list[Shell]]:
+    """With further periods if the molecule's spin or charge would fill the first ones."""
+    elements, spare = np.unique(molecule.numbers), 0
+    while True:
+        charge = molecule.charge / molecule.numbers.sum()
+        shells = {number: atomic_shells(number, charge * number, spare) for number in elements}
+        room = sum(2 * shell.momentum + 1 for number in molecule.numbers for shell in shells[number])
+        if room > molecule.spin_counts[0] * (1 + bool(molecule.magnetic_strength)):
+            return shells
+        spare += 1
+
+
+def _gaussians(offsets: Array, exponents: Array, highest: int, wave: complex) -> Array:
+    """x^power exp(−exponent x² + wave · x) as [point, (power, exponent)]."""
+    envelopes = np.exp(-np.minimum(np.outer(offsets**2, exponents), 100) + wave * offsets[:, None])
+    return np.hstack([offsets[:, None] ** power * envelopes for power in range(highest + 1)])
+
+
+def _cartesian_functions(shell: Shell, factors: list[Array]) -> list[tuple[Array, float]]:
+    """The cubes that do not vanish by symmetry, and their weights. factors: [function, (power, exponent)] by axis."""
+    result = []
+    for powers in product(range(shell.momentum + 1), repeat=3):
+        if sum(powers) == shell.momentum:
+            x, y, z = (
+                own.reshape(len(own), -1, len(shell.exponents))[:, p] for own, p in zip(factors, powers, strict=True)
+            )
+            cube = (x * shell.coefficients)[:, None] * y @ z.T
+            weight = factorial(shell.momentum) / np.prod([factorial(power) for power in powers]) / (4 * np.pi)
+            if weight * np.linalg.norm(cube) ** 2 > 1e-8:
+                result.append((cube, np.sqrt(weight)))
+    return result

@@ -1,86 +1,138 @@
-"""Hartree–Fock in one stage of the ladder."""
+"""Hartree–Fock or Kohn–Sham in one stage of the ladder: a search in the first, and one SCF in each after it."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.drivers.context import Context, Solution
-from wilson_hpc.drivers.sweeps import Sweeps, stored_axes
-from wilson_hpc.mean_field.contracted import ContractedHartreeFock
-from wilson_hpc.operators.model import Model
+from wilson_hpc.drivers.sweeps import stored_axes
+from wilson_hpc.mean_field.dispersion import job_dispersion
+from wilson_hpc.mean_field.engine import Engine
+from wilson_hpc.mean_field.functionals import job_functional
+from wilson_hpc.mean_field.scf import Field
+from wilson_hpc.mean_field.search import SHAKES, Candidate, Search, contenders
+from wilson_hpc.mean_field.transfer import from_elsewhere
+from wilson_hpc.precision.orbital_axes import orbital_axes
 from wilson_hpc.precision.stage import Measures, Stage
-from wilson_hpc.sizing.contracted import contracted_bytes
+from wilson_hpc.sizing.mean_field import mean_field_bytes
+from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.space.triples import Axes
 
-# How much a finer stage raises the number of contracted functions.
-RANK_GROWTH = 1.4
+# The measuring mesh is designed to be fifteen times as accurate as the working one. The estimate holds at this many.
+MESH_GAIN = 3.0
 
 
 class MeanFieldRung:
     """A tree without progress is from another geometry."""
 
-    other_errors = 0.0
-
     def __init__(self, context: Context, stage: Stage, tree: Tree | None) -> None:
-        self._context, self._stage = context, stage
-        basis = self._basis(stored_axes(tree) if tree else None)
-        self._problem = ContractedHartreeFock(context, *basis, self._target, tree and tree["states"])
-        self._sweeps = Sweeps.resumed(self._problem, context.solver.max_iterations, tree)
-        self._measures = Measures(**tree["measures"]) if tree and tree.get("measures") else None
-        if tree and not tree["progress"]:
-            self._problem.move(*self._basis(), self._target)
+        self._context, self._functional, self.note = context, job_functional(context.job), ""
+        self._dispersion = job_dispersion(context.job, context.molecule)
+        stored = tree["progress"] if tree else {}
+        axes = stored_axes(tree) if tree and stored else self._axes(stage)
+        self._search = Search(Engine(context, self._functional, axes, stage.level), shakes=stored.get("shakes"))
+        self._nearby = from_elsewhere(tree, axes, context) if tree and not stored else None
+        if tree and stored:
+            self._search.candidates = [Candidate.from_tree(own) for _, own in sorted(tree["candidates"].items())]
+        self._measured: float | None = stored.get("energy")
 
     @property
     def size(self) -> int:
-        return self._problem.size
+        return len(self._cubes) * len(self._cubes.classes)
 
     @property
     def energies(self) -> Array:
-        return self._problem.energies
-
-    @property
-    def note(self) -> str:
-        return self._sweeps.note
+        electronic = self._best.field.energy if self._measured is None else self._measured
+        return np.array([electronic + (self._dispersion.energy if self._dispersion else 0.0)])
 
     @property
     def settled(self) -> bool:
-        return self._sweeps.settled(self._target)
+        return self._measured is not None
 
     @property
     def failure(self) -> str:
-        return self._sweeps.failure(self.settled)
-
-    def step(self) -> int:
-        return self._sweeps.take(self._target)
-
-    def measures(self, previous: Measures | None) -> Measures:
-        self._measures = self._problem.measures(previous)
-        return self._measures
-
-    def bytes_for(self, stage: Stage) -> float:
-        context, ranks = self._context, [RANK_GROWTH * rank for rank in self._problem.ranks]
-        lengths = stage.lengths(context.molecule, context.job.basis.spacing)
-        return contracted_bytes(context.plan, lengths, ranks, self._problem.state_counts)
-
-    def move_to(self, stage: Stage) -> None:
-        self._stage, self._sweeps = stage, Sweeps(self._problem, self._sweeps.most)
-        self._problem.move(*self._basis(), self._target)
-
-    def solutions(self) -> list[Solution]:
-        return self._problem.solutions(self._target)
-
-    def warnings(self) -> list[str]:
-        return self._problem.warnings()
-
-    def to_tree(self) -> Tree:
-        return self._sweeps.to_tree()
+        if self.settled and self._best.field.error > self._engine.tolerance:
+            return "the SCF did not converge: raise solver.max_iterations"
+        return ""
 
     @property
-    def _target(self) -> float:
-        """The tolerance of the sweeps. One electron's are so cheap that they may be finer than the basis."""
-        level = self._stage.level / (10 if self._context.molecule.electrons == 1 else 1)
-        return min(level, self._context.job.solver.tolerance or np.inf)
+    def other_errors(self) -> float:
+        field = self._best.field
+        return abs((self._measured or field.energy) - field.energy) / MESH_GAIN + field.error
 
-    def _basis(self, functions: Axes | None = None) -> tuple[Model, Axes]:
-        context, job, stage = self._context, self._context.job, self._stage
-        functions = functions or stage.axes(context.molecule, context.frame.mirrors, job.basis.spacing, context.team)
-        return stage.model(context.molecule, functions, job.quadrature.tolerance), functions
+    def step(self) -> int:
+        search, engine, before = self._search, self._engine, self._engine.cycles
+        action = self._refine() if search.finished else search.step(self._nearby)
+        if search.finished:
+            self._measured = engine.measuring_operator(self._best.folded).energy(self._best.field.determinant)
+        axes = "×".join(str(len(own)) for own in engine.axes)
+        self.note = f"axes {axes}, mesh {'×'.join(map(str, engine.operator(self._best.folded).mesh.shape))}: {action}"
+        return engine.cycles - before
+
+    def measures(self, previous: Measures | None) -> Measures:
+        """Core orbitals live in the cusp functions, so the inner scale is that of the deepest valence orbital."""
+        levels, molecule = self._best.field.determinant.energies, self._context.molecule
+        assert levels is not None
+        bindings = molecule.magnetic_strength / 2 - levels
+        return Measures(bindings.min(), min(bindings.max(), 1.5 * (1 + max(molecule.charge, 0)) ** 2), 0.0)
+
+    def bytes_for(self, stage: Stage) -> float:
+        return mean_field_bytes(self._context.plan, stage, self._best.folded)
+
+    def move_to(self, stage: Stage) -> None:
+        old, axes, moved = self._engine.axes, self._axes(stage), []
+        overlaps = self._context.team.map(lambda axis: axes[axis].overlap_with(old[axis]), 3)
+        for own in self._search.candidates:
+            carried = Cubes(axes, own.folded).carried(own.field.determinant, Cubes(old, own.folded), overlaps)
+            moved.append(replace(own, field=Field(carried.orthonormalised())))
+        self._search = Search(Engine(self._context, self._functional, axes, stage.level), moved, SHAKES)
+        self._measured = None
+
+    def solutions(self) -> list[Solution]:
+        best = self._best
+        solution = best.field.solution(self._cubes.orbitals(best.field.determinant))
+        solution = replace(solution, energy=self.energies[0], stable=best.stable, functional=self._functional.name)
+        return [replace(solution, dispersion_energy=self._dispersion.energy if self._dispersion else None)]
+
+    def warnings(self) -> list[str]:
+        warnings = []
+        if self._best.stable is None:
+            warnings.append("the stability test did not converge, so a lower solution may exist")
+        if not self._best.spin_stable:
+            warnings.append(
+                'this restricted singlet has a lower unrestricted solution; method.reference = "unrestricted" finds it'
+            )
+        return warnings
+
+    def to_tree(self) -> Tree:
+        search = self._search
+        return {
+            "axes": {name: own.to_tree() for name, own in zip("xyz", self._engine.axes, strict=True)},
+            "positions": self._context.molecule.positions,
+            "candidates": {str(place): own.to_tree() for place, own in enumerate(search.candidates)},
+            "progress": {"shakes": search.shakes, "energy": self._measured},
+        }
+
+    @property
+    def _engine(self) -> Engine:
+        return self._search.engine
+
+    @property
+    def _best(self) -> Candidate:
+        return self._search.candidates[0]
+
+    @property
+    def _cubes(self) -> Cubes:
+        return Cubes(self._engine.axes, self._best.folded)
+
+    def _axes(self, stage: Stage) -> Axes:
+        context = self._context
+        return orbital_axes(stage, context.molecule, context.frame.mirrors, context.job.basis.spacing, context.team)
+
+    def _refine(self) -> str:
+        search, engine = self._search, self._engine
+        for candidate in search.candidates:
+            engine.converge(candidate.field, candidate.folded)
+        search.candidates = contenders(search.candidates, engine.level, (self._context.job.precision or 0) / 4)
+        return "refined"

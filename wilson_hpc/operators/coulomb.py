@@ -43,7 +43,7 @@ class Coulomb:
         team: Team,
         tolerance: float = 1e-15,
     ) -> None:
-        self._functions, self._weights = functions, rule.weights
+        self.functions, self._weights = functions, rule.weights
         self._values = [own.ket[:, : own.distinct] for own in factors]
         # Narrow nodes cost several times what smooth ones do, so neighbouring nodes go to different ranks.
         order = np.argsort(np.arange(len(rule)) % team.size, kind="stable")
@@ -58,12 +58,12 @@ class Coulomb:
     def to_points(self, vector: Array, parity_class: int) -> Array:
         """An orbital [function] as values [x, y, z]."""
         return transform(
-            [own.T for own in self._class_values(parity_class)], self._functions.to_cube(vector, parity_class)
+            [own.T for own in self._class_values(parity_class)], self.functions.to_cube(vector, parity_class)
         )
 
     def from_points(self, values: Array, parity_class: int) -> Array:
         """The transpose of `to_points`: a potential times an orbital, as [function]."""
-        return self._functions.from_cube(transform(self._class_values(parity_class), values), parity_class)
+        return self.functions.from_cube(transform(self._class_values(parity_class), values), parity_class)
 
     def potentials(
         self, values: Sequence[Array], classes: Array, pairs: Sequence[tuple[int, int]]
@@ -88,4 +88,4 @@ class Coulomb:
         return potential
 
     def _class_values(self, parity_class: int) -> list[Array]:
-        return [own[block] for own, block in zip(self._values, self._functions.blocks(parity_class), strict=True)]
+        return [own[block] for own, block in zip(self._values, self.functions.blocks(parity_class), strict=True)]

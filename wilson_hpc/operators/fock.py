@@ -10,6 +10,7 @@ from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.operators.terms import Terms
 from wilson_hpc.parallel.partition import Partition
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.space.determinant import Determinant
 from wilson_hpc.space.orbitals import Orbitals
 
 
@@ -20,36 +21,41 @@ def exchange_pairs(spins: Array) -> list[tuple[int, int]]:
 
 @dataclass(frozen=True, eq=False)
 class Fock:
-    """F φ_i = h φ_i + Σ_j n_j V_jj φ_i − Σ_{j of like spin} V_ij φ_j. `core` is this rank's share of h."""
+    """F φ_i = h φ_i + Σ_j n_j V_jj φ_i − Σ_j (K_ij / n_i) V_ij φ_j. `core` is this rank's share of h."""
 
     core: Terms
     coulomb: Coulomb
     team: Team
+    rounding = 1e-14
 
-    def apply(self, orbitals: Orbitals) -> tuple[Array, float]:
+    def kinetic(self, determinant: Determinant) -> Array:
+        return self.coulomb.functions.kinetic[None]
+
+    def apply(self, determinant: Determinant) -> tuple[Array, float]:
         """F φ as [orbital, function], and the electronic energy Σ n_i ⟨φ_i|h + F|φ_i⟩/2."""
-        result = np.array([self.apply_core(orbitals, i) for i in range(len(orbitals))])
-        core_energy = orbitals.occupations @ np.sum(result * orbitals.coefficients, axis=1)
-        result = self.team.sum(result + self._apply_interaction(orbitals))
-        fock_energy = orbitals.occupations @ np.sum(result * orbitals.coefficients, axis=1)
-        return result, (self.team.total(core_energy) + fock_energy) / 2
+        vectors, occupations = determinant.coefficients, determinant.occupations
+        result = np.array(list(map(self.apply_core, vectors, determinant.classes)))
+        core_energy = occupations @ np.sum(result * vectors, axis=1)
+        result = self.team.sum(result + self._apply_interaction(determinant))
+        return result, (self.team.total(core_energy) + occupations @ np.sum(result * vectors, axis=1)) / 2
 
-    def apply_core(self, orbitals: Orbitals, orbital: int) -> Array:
+    def apply_core(self, vector: Array, parity_class: int) -> Array:
         """This rank's share of h φ, as [function]."""
-        functions, parity_class = orbitals.functions, orbitals.classes[orbital]
-        cube = self.core.restrict(functions.blocks(parity_class)).apply(orbitals.cube(orbital))
+        functions = self.coulomb.functions
+        cube = self.core.restrict(functions.blocks(parity_class)).apply(functions.to_cube(vector, parity_class))
         return functions.from_cube(cube, parity_class)
 
-    def _apply_interaction(self, orbitals: Orbitals) -> Array:
-        values = list(map(self.coulomb.to_points, orbitals.coefficients, orbitals.classes))
+    def _apply_interaction(self, determinant: Determinant) -> Array:
+        classes, weights = determinant.classes, determinant.exchange_weights / determinant.occupations[:, None]
+        values = list(map(self.coulomb.to_points, determinant.coefficients, classes))
         fields, hartree = [np.zeros_like(own) for own in values], np.zeros_like(values[0])
-        for i, j, potential in self.coulomb.potentials(values, orbitals.classes, exchange_pairs(orbitals.spins)):
-            fields[i] -= potential * values[j]
+        for i, j, potential in self.coulomb.potentials(values, classes, exchange_pairs(determinant.spins)):
+            fields[i] -= weights[i, j] * potential * values[j]
             if i == j:
-                hartree += orbitals.occupations[i] * potential
+                hartree += determinant.occupations[i] * potential
             else:
-                fields[j] -= potential * values[i]
-        parts = zip(fields, values, orbitals.classes, strict=True)
+                fields[j] -= weights[j, i] * potential * values[i]
+        parts = zip(fields, values, classes, strict=True)
         return np.array([self.coulomb.from_points(field + hartree * own, c) for field, own, c in parts])
 
 

@@ -33,6 +33,10 @@ class Ladder:
         steps = max(1, int(np.log(coarsest / last) / np.log(self.ratio)))
         return Stage(last * self.ratio**steps, Measures.expected(job))
 
+    def nearby_level(self, job: Job) -> float:
+        """Where to begin with the states of another geometry."""
+        return self.ratio * self.last_level(job)
+
     def following(self, job: Job, stage: Stage, found: Measures) -> Stage:
         """One rung finer. A box too small for its electron makes it look unbound, so the box grows by bounded steps."""
         level, last = stage.level, self.last_level(job)
@@ -51,3 +55,17 @@ class Ladder:
 
 # The electron cusp makes each digit dear, so the rungs are close and the last one is barely fine enough.
 FULL_CI_LADDER = Ladder(ratio=6.0, assumed_ratio=3.5, margin=0.45, coarsest=3e-3)
+
+
+class MeanFieldLadder(Ladder):
+    """The first stage is where the state is chosen, so every run begins there. `coarsest` is per atom, in hartree."""
+
+    def first(self, job: Job) -> Stage:
+        return Stage(self.nearby_level(job), Measures.expected(job))
+
+    def nearby_level(self, job: Job) -> float:
+        return max(self.coarsest * len(job.molecule.numbers), self.assumed_ratio * self.last_level(job))
+
+
+# Errors fall exponentially, so the rungs are far apart.
+MEAN_FIELD_LADDER = MeanFieldLadder(ratio=50.0, assumed_ratio=15.0, margin=0.25, coarsest=2e-3)

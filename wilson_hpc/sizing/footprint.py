@@ -43,7 +43,8 @@ class Plan:
 
     @property
     def orbitals(self) -> int:
-        return sum(self.molecule.orbital_counts)
+        alpha, beta = self.molecule.spin_counts
+        return alpha if self.job.restricted else alpha + beta
 
     @property
     def folding(self) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from wilson_hpc.sizing.contracted import contracted_need
 from wilson_hpc.sizing.footprint import Plan
+from wilson_hpc.sizing.mean_field import mean_field_need
 from wilson_hpc.sizing.pruned import pruned_need
 
 
@@ -27,4 +28,6 @@ def least_bytes(plan: Plan) -> float:
 
 
 def _need(plan: Plan, worst: bool) -> tuple[float, int]:
+    if plan.job.mean_field and plan.job.basis.automatic:
+        return mean_field_need(plan, worst)
     return (contracted_need if plan.job.space.kind == "contracted" else pruned_need)(plan, worst)

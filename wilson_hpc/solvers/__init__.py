@@ -23,7 +23,7 @@ def has_slepc() -> bool:
 
 def default_method(job: Job) -> str:
     """The job's solver, or the default for its space."""
-    if job.space.kind == "contracted" or job.method == "hf":
+    if job.space.kind == "contracted" or job.mean_field:
         return job.solver.method or "block-davidson"
     return job.solver.method or ("krylov-schur" if has_slepc() else "arpack")
 

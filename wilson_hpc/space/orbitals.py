@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.axis.functions import Functions
+from wilson_hpc.space.determinant import Determinant
 from wilson_hpc.space.triples import TripleSet
 
 # Per axis, and in all, how many one-electron functions the natural orbitals of a contracted state are expanded in.
@@ -29,20 +30,24 @@ class Orbitals:
     def __len__(self) -> int:
         return len(self.occupations)
 
+    @staticmethod
+    def of(functions: TripleSet, determinant: Determinant) -> "Orbitals":
+        return Orbitals(functions, **determinant.to_tree())
+
+    @property
+    def determinant(self) -> Determinant:
+        return Determinant(self.coefficients, self.classes, self.occupations, self.spins, self.energies)
+
     def cube(self, orbital: int) -> Array:
         """Coefficients [x, y, z] over the blocks of the orbital's parity class."""
         return self.functions.to_cube(self.coefficients[orbital], self.classes[orbital])
 
     def select(self, chosen: Array) -> "Orbitals":
-        arrays = (self.coefficients, self.classes, self.occupations, self.spins)
-        coefficients, classes, occupations, spins = (array[chosen] for array in arrays)
-        energies = None if self.energies is None else self.energies[chosen]
-        return Orbitals(self.functions, coefficients, classes, occupations, spins, energies)
+        return Orbitals.of(self.functions, self.determinant.select(chosen))
 
     def to_tree(self) -> Tree:
-        tree = {name: getattr(self, name) for name in ("coefficients", "classes", "occupations", "spins", "energies")}
         axes = {name: functions.to_tree() for name, functions in zip("xyz", self.functions.axes, strict=True)}
-        return tree | {"axes": axes, "triples": self.functions.triples}
+        return self.determinant.to_tree() | {"axes": axes, "triples": self.functions.triples}
 
     @staticmethod
     def from_tree(tree: Tree) -> "Orbitals":

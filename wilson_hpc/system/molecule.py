@@ -48,11 +48,10 @@ class Molecule:
         return int(self.numbers.sum()) - self.charge
 
     @property
-    def orbital_counts(self) -> list[int]:
-        """Occupied orbitals per spin: one number for a restricted determinant, α and β for an unrestricted one."""
+    def spin_counts(self) -> tuple[int, int]:
+        """The α and the β electrons."""
         unpaired = (self.multiplicity or 1 + self.electrons % 2) - 1
-        paired = (self.electrons - unpaired) // 2
-        return [paired + unpaired, paired] if unpaired else [paired]
+        return (self.electrons + unpaired) // 2, (self.electrons - unpaired) // 2
 
     @property
     def nuclear_repulsion(self) -> float:

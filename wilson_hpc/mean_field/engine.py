@@ -1,0 +1,51 @@
+"""The axes of one stage, and the operators on them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wilson_hpc.drivers.context import Context
+from wilson_hpc.mean_field.scf import Field
+from wilson_hpc.operators.mesh_fock import Functional, MeshFock
+from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, energy_scale, mesh_fock
+from wilson_hpc.space.cubes import Cubes
+from wilson_hpc.space.triples import Axes
+
+# Single precision serves the SCF while the level is more than this fraction of the energy.
+SINGLE_PRECISION_LIMIT = 2e-9
+
+
+@dataclass(eq=False)
+class Engine:
+    context: Context
+    functional: Functional
+    axes: Axes
+    level: float
+    cycles: int = 0
+    _operators: dict[tuple[bool, ...], MeshFock] = field(default_factory=dict)
+
+    @property
+    def tolerance(self) -> float:
+        """Of the SCF. A dipole's error is the square root of the energy's, so this is far below the level."""
+        return min(self.level / 30, self.context.job.solver.tolerance or np.inf)
+
+    def operator(self, folded: tuple[bool, ...]) -> MeshFock:
+        if folded not in self._operators:
+            single = self.tolerance * 30 > SINGLE_PRECISION_LIMIT * energy_scale(self.context.molecule)
+            self._operators[folded] = self._build(folded, WORKING_MESH, np.float32 if single else np.float64)
+        return self._operators[folded]
+
+    def measuring_operator(self, folded: tuple[bool, ...]) -> MeshFock:
+        return self._build(folded, MEASURING_MESH, np.float64)
+
+    def converge(self, state: Field, folded: tuple[bool, ...], descend: bool = False) -> None:
+        most = self.context.solver.max_iterations
+        state.converge(self.operator(folded), self.tolerance, most, self.before_cycle, descend)
+
+    def before_cycle(self) -> None:
+        self.context.solver.before_product()
+        self.cycles += 1
+
+    def _build(self, folded: tuple[bool, ...], share: float, precision: type) -> MeshFock:
+        context, cubes = self.context, Cubes(self.axes, folded)
+        return mesh_fock(cubes, context.molecule, self.functional, share * self.level, precision, context.team)

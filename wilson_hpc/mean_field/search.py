@@ -1,0 +1,188 @@
+"""The search for the lowest determinant, in a coarse basis.
+
+Rival occupations are converged. The lowest is tested for stability, against breaking the mirror planes too, and an
+instability is followed down. A system that had one tends to have several minima, so it is also shaken at random.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from wilson_hpc.arrays import Array, Tree
+from wilson_hpc.mean_field.engine import Engine
+from wilson_hpc.mean_field.guess import first_orbitals
+from wilson_hpc.mean_field.occupations import rivals
+from wilson_hpc.mean_field.scf import Field
+from wilson_hpc.mean_field.slope import Slope
+from wilson_hpc.mean_field.stability import Mode, softest_mode
+from wilson_hpc.precision.meshes import energy_scale
+from wilson_hpc.space.cubes import Cubes
+from wilson_hpc.space.determinant import Determinant
+from wilson_hpc.space.triples import axis_parity
+
+UNFOLDED = (False, False, False)
+MOST_CANDIDATES = 3
+SHAKES = 3
+# The norms of the change that leaves a saddle, and of the one that leaves a minimum.
+NUDGE, SHAKE = 0.3, 1.5
+
+
+@dataclass(eq=False)
+class Candidate:
+    """stable: None if that could not be decided. spin_stable: no unrestricted determinant nearby is lower."""
+
+    folded: tuple[bool, ...]
+    field: Field
+    tested: bool = False
+    stable: bool | None = None
+    spin_stable: bool = True
+
+    def to_tree(self) -> Tree:
+        return vars(self) | {"folded": np.array(self.folded), "field": self.field.to_tree()}
+
+    @staticmethod
+    def from_tree(tree: Tree) -> "Candidate":
+        folded, state = tuple(map(bool, tree["folded"])), Field.from_tree(tree["field"])
+        return Candidate(folded, state, tree["tested"], tree.get("stable"), tree["spin_stable"])
+
+
+def contenders(candidates: list[Candidate], uncertainty: float, resolution: float) -> list[Candidate]:
+    """Those that a better basis might show to be the lowest, in ascending order.
+
+    Of two within `resolution`, which are most likely one state turned about, the earlier stays.
+    """
+    distinct: list[Candidate] = []
+    for candidate in candidates:
+        if all(abs(candidate.field.energy - own.field.energy) > resolution for own in distinct):
+            distinct.append(candidate)
+    distinct.sort(key=lambda own: own.field.energy)
+    return [own for own in distinct if own.field.energy <= distinct[0].field.energy + uncertainty][:MOST_CANDIDATES]
+
+
+@dataclass(eq=False)
+class Search:
+    """shakes: those made so far; None while no instability has been found."""
+
+    engine: Engine
+    candidates: list[Candidate] = field(default_factory=list)
+    shakes: int | None = None
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.candidates) and all(own.tested for own in self.candidates) and self.shakes in (None, SHAKES)
+
+    def step(self, nearby: Candidate | None = None) -> str:
+        """Returns what was done. `nearby` is the state at another geometry."""
+        if not self.candidates:
+            found, note = self._occupy(nearby), "from the atoms" if nearby is None else "from the last geometry"
+        elif untested := [own for own in self.candidates if not own.tested]:
+            found, note = self._test(untested[0])
+        else:
+            found, note = [*self.candidates, self._shake()], "random start"
+        self.candidates = contenders(found, self.engine.level, self._resolution)
+        return note
+
+    @property
+    def _resolution(self) -> float:
+        """Energies closer than this are not told apart."""
+        context, rounding = self.engine.context, self.engine.operator(self._cubes.folded).rounding
+        return max(
+            (context.job.precision or 0) / 4, rounding * energy_scale(context.molecule), self.engine.tolerance / 10
+        )
+
+    @property
+    def _cubes(self) -> Cubes:
+        return Cubes.of(self.engine.axes)
+
+    @cached_property
+    def _first(self) -> Determinant:
+        return first_orbitals(self.engine.operator(self._cubes.folded), self.engine.context.molecule)
+
+    def _occupy(self, nearby: Candidate | None) -> list[Candidate]:
+        found = [Candidate(self._cubes.folded, Field(own)) for own in rivals(self._first, self.engine.context.job)]
+        if nearby is not None:
+            found = [nearby, *(own for own in found if not self._resemble(own, nearby))]
+        for candidate in found:
+            self.engine.converge(candidate.field, candidate.folded)
+        return found
+
+    def _resemble(self, first: Candidate, second: Candidate) -> bool:
+        """Whether no orbital of one is turned from the other's by more than about 25°."""
+        one, other = (self._unfolded(own).unrestricted() for own in (first, second))
+        overlaps = one.coefficients @ other.coefficients.conj().T * (one.spins[:, None] == other.spins)
+        return bool(self.engine.context.team.broadcast(np.linalg.svd(overlaps, compute_uv=False).min() > 0.9))
+
+    def _test(self, candidate: Candidate) -> tuple[list[Candidate], str]:
+        """A triplet change lacks the Coulomb repulsion of its singlet twin, so it is the first to turn unstable."""
+        closed = len(candidate.field.determinant.filling) == 1
+        mode = self._softest(candidate, triplet=closed)
+        spin_stable = not closed or mode.curvature >= -self._threshold
+        if not spin_stable:
+            mode = self._softest(candidate, triplet=False)
+        lower = self._follow(candidate, mode) if mode.curvature < -self._threshold else candidate
+        if lower.field.energy < candidate.field.energy - self._resolution:
+            self.shakes = self.shakes or 0
+            return [lower if own is candidate else own for own in self.candidates], "instability followed"
+        # A mode that leads nowhere lower only turns an open shell about, and is soft by the basis's errors.
+        decided = (mode.certain or lower is not candidate) and candidate.field.error <= self.engine.tolerance
+        candidate.tested, candidate.stable, candidate.spin_stable = True, decided or None, spin_stable
+        return self.candidates, "stability test"
+
+    @property
+    def _threshold(self) -> float:
+        """With a quartic term of order one, a weaker instability gains less than the precision."""
+        return float(np.clip(np.sqrt(self.engine.context.job.precision or 0) / 2, 1e-3, 5e-3))
+
+    def _softest(self, candidate: Candidate, triplet: bool) -> Mode:
+        engine, determinant = self.engine, self._unfolded(candidate)
+        parities = candidate.field.determinant.classes
+        if triplet:
+            determinant, parities = determinant.unrestricted(), np.tile(parities, 2)
+        operator = engine.operator(UNFOLDED)
+        slope = Slope.at(determinant, operator)
+        in_use = Cubes(engine.axes, candidate.folded).classes[-1]
+        classes = ((operator.mesh.cubes.function_classes() ^ parities[:, None]) & in_use).astype(np.int8)
+        start = self._random_change(slope, seed=0)
+        if triplet:
+            start[len(start) // 2 :] = -start[: len(start) // 2]
+        return softest_mode(slope, operator, start, classes, self._threshold, engine.before_cycle)
+
+    def _follow(self, candidate: Candidate, mode: Mode) -> Candidate:
+        """The planes in which the mode is even stay in use."""
+        folded = tuple(own and not axis_parity(mode.parity_class, axis) for axis, own in enumerate(candidate.folded))
+        moved = self._unfolded(candidate).coefficients + NUDGE * mode.change
+        axes, determinant = self.engine.axes, candidate.field.determinant.with_coefficients(moved)
+        lower = Field(Cubes(axes, folded).refolded(determinant, Cubes(axes, UNFOLDED)).orthonormalised())
+        self.engine.converge(lower, folded, descend=True)
+        return Candidate(folded, lower)
+
+    def _shake(self) -> Candidate:
+        slope = Slope.at(self._unfolded(self.candidates[0]), self.engine.operator(UNFOLDED))
+        shaken = Field(slope.moved(SHAKE * self._random_change(slope, seed=1 + (self.shakes or 0))))
+        self.engine.converge(shaken, UNFOLDED, descend=True)
+        self.shakes = (self.shakes or 0) + 1
+        return Candidate(UNFOLDED, shaken)
+
+    def _random_change(self, slope: Slope, seed: int) -> Array:
+        """Of unit norm, and mostly from the highest occupied into the empty valence orbitals, where soft modes lie."""
+        generator, first = (
+            np.random.default_rng(seed),
+            Cubes(self.engine.axes, UNFOLDED).refolded(self._first, self._cubes),
+        )
+
+        def noise(*shape: int) -> Array:
+            values = generator.normal(size=shape)
+            return (
+                values * np.exp(2j * np.pi * generator.random(shape)) if np.iscomplexobj(first.coefficients) else values
+            )
+
+        bindings = np.maximum(slope.levels.max() - slope.levels, 0.0) + 0.3
+        valence = slope.allowed(slope.rotation / bindings**2 @ noise(len(bindings), len(first)) @ first.coefficients)
+        smooth = slope.preconditioned(slope.allowed(noise(*valence.shape)), power=2)
+        change = valence / max(np.linalg.norm(valence), 1.0) + 0.3 * smooth / np.linalg.norm(smooth)
+        return self.engine.context.team.broadcast(change / np.linalg.norm(change))
+
+    def _unfolded(self, candidate: Candidate) -> Determinant:
+        axes = self.engine.axes
+        return Cubes(axes, UNFOLDED).refolded(candidate.field.determinant, Cubes(axes, candidate.folded))

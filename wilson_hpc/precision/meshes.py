@@ -1,0 +1,80 @@
+"""The mesh, and the operator on it, for a given accuracy."""
+
+import numpy as np
+
+from wilson_hpc.arrays import Array
+from wilson_hpc.axis.graded import GradedLine
+from wilson_hpc.axis.grid import extent
+from wilson_hpc.axis.quadrature import Rule, automatic_rule
+from wilson_hpc.operators.attraction import cores, smooth_potential
+from wilson_hpc.operators.mesh import Mesh, rounded
+from wilson_hpc.operators.mesh_fock import Functional, MeshFock
+from wilson_hpc.operators.poisson import Poisson
+from wilson_hpc.operators.terms import Terms
+from wilson_hpc.parallel.team import Team
+from wilson_hpc.space.cubes import Cubes
+from wilson_hpc.system.molecule import Molecule
+
+# The errors that the SCF's mesh and the final energy's are designed for, as fractions of a stage's level.
+WORKING_MESH, MEASURING_MESH = 0.3, 0.02
+
+
+def mesh_fock(
+    cubes: Cubes, molecule: Molecule, functional: Functional, level: float, precision: type, team: Team
+) -> MeshFock:
+    """An operator whose own errors are meant to stay below `level` hartree."""
+    relative = level / energy_scale(molecule)
+    reaches = [extent(own.primitives, 8.0) for own in cubes.axes]
+    lines = (
+        graded_line(molecule, axis, relative, reaches[axis], cubes.folded[axis], functional.components > 1)
+        for axis in range(3)
+    )
+    mesh = Mesh(cubes, tuple(lines), precision)
+    poisson, rule = Poisson(mesh, molecule, team), _nuclear_rule(cubes, relative)
+    potential = smooth_potential(mesh.lines, poisson.planes, molecule, rule)
+    potential += _field_potential(mesh, poisson.planes, molecule)
+    narrow = cores(cubes, molecule, rule, 2 * np.sqrt(relative))
+    return MeshFock(mesh, poisson, rounded(potential, precision), narrow, _rotation(cubes, molecule), functional, team)
+
+
+def energy_scale(molecule: Molecule) -> float:
+    """About the electrons' attraction to their own nuclei, by the Thomas–Fermi law; and more for the lightest."""
+    return 20 + float(np.sum(1.3 * molecule.numbers ** (7 / 3)))
+
+
+def graded_line(
+    molecule: Molecule, axis: int, relative: float, reach: float, folded: bool, gradients: bool
+) -> GradedLine:
+    """The error falls as (Zh)⁵ in the spacing h at a nucleus, and as exp(−5.5 c) in the points c per e-fold.
+
+    A functional of the density's `gradients` changes sharply between shells, and its error falls as exp(−2.1 c).
+    """
+    coordinates = molecule.positions[:, axis]
+    centres = np.unique(coordinates)
+    numbers = np.array([molecule.numbers[coordinates == centre].max() for centre in centres])
+    e_folds = np.log(1 / relative)
+    crowding = max((e_folds - 3) / 5.5, gradients * (e_folds - 10.4) / 2.1, 1.5)
+    spacing = min(1.8 * relative**0.2, 0.17)
+    return GradedLine.around(centres, crowding * spacing / numbers, crowding, reach, folded)
+
+
+def _nuclear_rule(cubes: Cubes, relative: float) -> Rule:
+    reach = 2 * float(np.linalg.norm([extent(own.primitives) for own in cubes.axes]))
+    momentum = np.sqrt(max(own.primitives.exponents.max() for own in cubes.axes)) / 2
+    return automatic_rule(np.clip(relative, 1e-13, 1e-4), reach, momentum)
+
+
+def _field_potential(mesh: Mesh, planes: slice, molecule: Molecule) -> Array:
+    """F·r + (B²/8)(x² + y²)."""
+    x, y, z = np.ix_(mesh.lines[0].points[planes], mesh.lines[1].points, mesh.lines[2].points)
+    electric, confinement = molecule.electric, molecule.magnetic_strength**2 / 8
+    return (electric[0] * x + confinement * x**2) + (electric[1] * y + confinement * y**2) + electric[2] * z
+
+
+def _rotation(cubes: Cubes, molecule: Molecule) -> Terms | None:
+    """(B/2)(x ∂/∂y − y ∂/∂x)."""
+    if not (strength := molecule.magnetic_strength):
+        return None
+    x, y, z = cubes.axes
+    first = strength / 2 * np.array([x.position(), -x.derivative()])
+    return Terms((first, np.array([y.derivative(), y.position()]), np.array([np.eye(len(z))] * 2)))

@@ -1,0 +1,93 @@
+"""Short axes for mean fields: the combinations of Wilson and cusp functions that any orbital of these atoms needs.
+
+Near its nucleus an orbital is a sum of functions x^l exp(−ζr), so along an axis it is a sum of their sections
+x^l exp(−ζ√(x² + b²)) at every distance b. The leading singular vectors of all these sections, in the energy norm,
+are the contracted functions. They depend on the nuclei and the accuracy alone, so no sweeps are needed.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from wilson_hpc.arrays import Array
+from wilson_hpc.axis.functions import Functions
+from wilson_hpc.axis.grid import fine_grid
+from wilson_hpc.parallel.team import Team
+from wilson_hpc.precision.discretisation import build_once, nuclei_along
+from wilson_hpc.precision.stage import WEAKEST_BINDING, Stage
+from wilson_hpc.space.triples import Axes
+from wilson_hpc.system.molecule import Molecule
+
+# The Wilson and cusp functions cost nothing once contracted, so they are this much finer than the stage.
+PARENT_MARGIN = 10.0
+# The energy, in hartree, that is added to the kinetic energy to make the norm.
+SHIFT = 1.0
+# The sections' weight that one axis may lose, over the stage's level.
+LOSS = 0.07
+# Bonds mix in each angular momentum beyond the atom's own with about this weight.
+POLARISATION = 0.03
+# The ratios of neighbouring exponents ζ, and of neighbouring distances b. Finer ones add no new direction.
+EXPONENT_RATIO, DISTANCE_RATIO = 1.3, 2.0
+
+
+def orbital_axes(stage: Stage, molecule: Molecule, mirrors: Sequence[bool], spacing: float | None, team: Team) -> Axes:
+    parents = Stage(stage.level / PARENT_MARGIN, stage.measures).axes(molecule, mirrors, spacing, team)
+    keys = [(parents[axis], nuclei_along(molecule, axis)) for axis in range(3)]
+    return build_once(keys, lambda axis: _contract(parents[axis], stage, molecule, axis), team)
+
+
+def _contract(parent: Functions, stage: Stage, molecule: Molecule, axis: int) -> Functions:
+    grid, levels = fine_grid(parent.primitives), np.diag(parent.kinetic)
+    scale = grid.weights / np.sqrt(levels + SHIFT)[:, None]
+    values, slopes = SHIFT * scale * parent.values(grid.points), scale / 2 * parent.slopes(grid.points)
+    sections = np.hstack([values @ f.T + slopes @ df.T for f, df in _all_sections(stage, molecule, axis, grid.points)])
+    blocks = [parent.block(parity) for parity in range(1 + parent.mirrored)]
+    spectra = [np.linalg.eigh(sections[block] @ sections[block].T) for block in blocks]
+    budget = LOSS * stage.level / len(blocks)
+    count = min(max(int(np.sum(np.cumsum(own) > budget)) for own, _ in spectra), *(len(own) for own, _ in spectra))
+    rows = np.zeros((len(blocks), count, len(parent)))
+    for own, block, (_, vectors) in zip(rows, blocks, spectra, strict=True):
+        basis = np.linalg.qr(vectors[:, -count:] / np.sqrt(levels[block] + SHIFT)[:, None])[0]
+        own[:, block] = np.linalg.svd(np.sqrt(levels[block])[:, None] * basis, full_matrices=False)[2][::-1] @ basis.T
+    return parent.combine(rows.reshape(-1, len(parent)), np.repeat(np.arange(len(blocks)), count))
+
+
+def _all_sections(stage: Stage, molecule: Molecule, axis: int, points: Array) -> Iterator[tuple[Array, Array]]:
+    """Values and slopes, each [section, point], of one exponent on one site after another."""
+    decay = np.sqrt(2 * max(stage.measures.outer_binding, WEAKEST_BINDING))
+    sites, counts = np.unique(
+        np.column_stack([molecule.numbers, molecule.positions[:, axis]]), return_counts=True, axis=0
+    )
+    for (number, centre), count in zip(sites, counts, strict=True):
+        lowest, highest = 0.9 * min(decay, 1.0), 2 * max(number, 3.0)
+        for exponent in np.geomspace(lowest, highest, 2 + int(np.log(highest / lowest) / np.log(EXPONENT_RATIO))):
+            yield _sections(points - centre, exponent, count * _weights(number, exponent))
+
+
+def _weights(number: float, exponent: float) -> Array:
+    """[l]: about how many electrons an atom in a molecule has in x^l exp(−ζr).
+
+    An orbital of angular momentum l is at most as tight as exp(−Zr/(l + 1)); tighter functions only correct it.
+    """
+    momenta = np.arange(5)
+    occupied = np.searchsorted([2, 18, 54], number)
+    excess = np.maximum(exponent * (momenta + 1) / np.maximum(number, 1.3 * (momenta + 1)), 1)
+    return POLARISATION ** np.maximum(momenta - occupied, 0) / excess ** (2 * momenta + 5)
+
+
+def _sections(offsets: Array, exponent: float, weights: Array) -> tuple[Array, Array]:
+    """Of the normalised x^l exp(−ζr), scaled so that sums over sections are integrals over y and z."""
+    step = np.log(DISTANCE_RATIO)
+    distances = np.exp(np.arange(-7, 2.6, step))[:, None] / exponent
+    radii = np.hypot(offsets, distances)
+    envelope = np.sqrt(2 * np.pi * step) * distances * np.exp(-np.minimum(exponent * radii, 60))
+    powers = np.arange(len(weights))
+    norms = np.sqrt(
+        weights * (2 * powers + 1) * (2 * exponent) ** (2 * powers + 3) / (4 * np.pi) / special.gamma(2 * powers + 3)
+    )
+    monomials = norms[:, None] * offsets ** powers[:, None]
+    derivatives = (norms * powers)[:, None] * offsets ** np.maximum(powers - 1, 0)[:, None]
+    values = monomials[:, None] * envelope
+    slopes = derivatives[:, None] * envelope - values * (exponent * offsets / radii)
+    return values.reshape(-1, len(offsets)), slopes.reshape(-1, len(offsets))
