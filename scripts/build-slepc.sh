@@ -47,9 +47,10 @@ install_against_site() {
     local major minor tools=(setuptools cython)
     read -r major minor < <(awk '/define PETSC_VERSION_(MAJOR|MINOR) / {printf "%s ", $3} END {print ""}' "$PETSC_DIR/include/petscversion.h")
     [ -n "$minor" ] || { echo "PETSC_DIR=$PETSC_DIR is not a PETSc installation" >&2; exit 2; }
-    # Bindings up to 3.24 pass dry_run to setuptools, which has dropped it; up to 3.23 Cython 3.1 rejects them.
+    # Bindings up to 3.24 pass dry_run to setuptools, which has dropped it; and old ones need the Cython of their time.
     if ((major == 3 && minor <= 24)); then tools[0]='setuptools<80'; fi
     if ((major == 3 && minor <= 23)); then tools[1]='cython>=3,<3.1'; fi
+    if ((major == 3 && minor <= 19)); then tools[1]='cython<3'; fi
     pip install --quiet --upgrade wheel "${tools[@]}"
     # An isolated build would fetch the newest tools, and pip's cache does not tell one PETSc from another.
     for binding in petsc4py slepc4py; do

@@ -12,6 +12,8 @@ from problems import ROOT
 
 from wilson_hpc.parallel.launch import mpi_vendor
 
+CYTHONS = ["0.29", "3.0", "3.1"]
+
 
 def build(folder, mpi="", **variables):
     """In an environment without SLEPc. With `mpi`, both mpi4py and mpicc claim to be that one."""
@@ -31,16 +33,18 @@ def build(folder, mpi="", **variables):
 
 
 @pytest.mark.parametrize(
-    ("minor", "new_setuptools", "new_cython"), [(22, False, False), (24, False, True), (26, True, True)]
+    ("minor", "new_setuptools", "cythons"),
+    [(18, False, ["0.29"]), (22, False, ["3.0"]), (24, False, CYTHONS), (26, True, CYTHONS)],
 )
-def test_old_bindings_are_built_with_the_tools_of_their_time(minor, new_setuptools, new_cython, tmp_path):
+def test_old_bindings_are_built_with_the_tools_of_their_time(minor, new_setuptools, cythons, tmp_path):
     (tmp_path / "include").mkdir()
     header = f"#define PETSC_VERSION_MAJOR 3\n#define PETSC_VERSION_MINOR {minor}\n#define PETSC_VERSION_SUBMINOR 1\n"
     (tmp_path / "include" / "petscversion.h").write_text(header)
     build(tmp_path, "MPICH", PETSC_DIR=str(tmp_path), SLEPC_DIR=str(tmp_path))
     tools, *bindings = (line.split() for line in (tmp_path / "pip.log").read_text().splitlines())
     allowed = {tool.name: tool.specifier for tool in map(Requirement, tools[3:])}
-    assert ("81.0" in allowed["setuptools"], "3.1" in allowed["cython"]) == (new_setuptools, new_cython)
+    assert ("81.0" in allowed["setuptools"]) == new_setuptools
+    assert list(allowed["cython"].filter(CYTHONS)) == cythons
     assert [words[-1] for words in bindings] == [f"petsc4py==3.{minor}.*", f"slepc4py==3.{minor}.*"]
     assert all({"--no-build-isolation", "--no-cache-dir"} <= set(words) for words in bindings)
 
