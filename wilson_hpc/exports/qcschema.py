@@ -12,22 +12,43 @@ from wilson_hpc.text import write_text
 
 
 def write_qcschema(result: Result, path: str | PathLike[str], state: int = 0) -> None:
-    """`success` is whether the run converged. `extras` holds all that `run --json` prints."""
-    own, job = result.state(state), result.job
-    record = {
-        "schema_name": "qcschema_output",
-        "schema_version": 1,
-        "molecule": _molecule(result, own),
-        "driver": "energy",
-        "model": {"method": job.method, "basis": job.basis.family},
-        "keywords": {name: table for name, table in job_to_table(job).items() if name != "system"},
-        "properties": _properties(result, own),
-        "return_result": own.total_energy,
-        "success": result.converged,
-        "provenance": {"creator": "wilson_hpc", "version": result.versions["wilson_hpc"], "routine": "wilson_hpc.run"},
-        "extras": {"state": state, "wilson_hpc": result.to_json()},
-    }
+    """A run that did not converge is written as a failed operation. `extras` holds all that `run --json` prints."""
+    own = result.state(state)
+    record = _success(result, own) if result.converged else _failure(result, own)
+    record["extras"] = {"state": state, "wilson_hpc": result.to_json()}
     write_text(Path(path), json.dumps(record, indent=2) + "\n")
+
+
+def _success(result: Result, state: State) -> dict[str, Any]:
+    return _request(result, state) | {
+        "schema_name": "qcschema_output",
+        "properties": _properties(result, state),
+        "return_result": state.total_energy if state.forces is None else _gradient(state),
+        "success": True,
+        "provenance": {"creator": "wilson_hpc", "version": result.versions["wilson_hpc"], "routine": "wilson_hpc.run"},
+    }
+
+
+def _failure(result: Result, state: State) -> dict[str, Any]:
+    """Version 2 allows no atomic result without success. This record reads as either version."""
+    error = {"error_type": "convergence_error", "error_message": "; ".join(result.warnings) or "not converged"}
+    return {"success": False, "error": error, "input_data": _request(result, state)}
+
+
+def _request(result: Result, state: State) -> dict[str, Any]:
+    job = result.job
+    return {
+        "schema_name": "qcschema_input",
+        "schema_version": 1,
+        "molecule": _molecule(result, state),
+        "driver": "energy" if state.forces is None else "gradient",
+        "model": {"method": job.functional or job.method, "basis": job.basis.family},
+        "keywords": {name: table for name, table in job_to_table(job).items() if name != "system"},
+    }
+
+
+def _gradient(state: State) -> list[float]:
+    return [0.0 - component for force in state.forces or () for component in force]
 
 
 def _molecule(result: Result, state: State) -> dict[str, Any]:
@@ -39,7 +60,7 @@ def _molecule(result: Result, state: State) -> dict[str, Any]:
         "geometry": molecule.positions.ravel().tolist(),
         "molecular_charge": molecule.charge,
         "molecular_multiplicity": state.unpaired + 1,
-        # The dipole is in this frame, so readers must not move the molecule.
+        # The dipole and the gradient are in this frame, so readers must not move the molecule.
         "fix_com": True,
         "fix_orientation": True,
     }
@@ -47,13 +68,20 @@ def _molecule(result: Result, state: State) -> dict[str, Any]:
 
 def _properties(result: Result, state: State) -> dict[str, Any]:
     molecule, unpaired = result.job.molecule, state.unpaired
+    gradient = _gradient(state) or None
     properties = {
         "calcinfo_natom": len(molecule.numbers),
         "calcinfo_nalpha": (molecule.electrons + unpaired) // 2,
         "calcinfo_nbeta": (molecule.electrons - unpaired) // 2,
         "nuclear_repulsion_energy": molecule.nuclear_repulsion,
         "return_energy": state.total_energy,
+        "return_gradient": gradient,
     }
-    if result.job.method == "hf":
-        return properties | {"scf_total_energy": state.total_energy, "scf_dipole_moment": state.dipole}
-    return properties
+    if result.job.mean_field:
+        properties |= {
+            "scf_total_energy": state.total_energy,
+            "scf_total_gradient": gradient,
+            "scf_dipole_moment": state.dipole,
+            "scf_dispersion_correction_energy": state.dispersion_energy,
+        }
+    return {name: value for name, value in properties.items() if value is not None}
