@@ -7,7 +7,7 @@ import pytest
 from launching import stand_in
 from problems import HELIUM, ROOT, growing, written
 
-from wilson_hpc import make_job
+from wilson_hpc import load, make_job
 from wilson_hpc.cli import main, submit
 
 RECORD = "JobId=7 JobName=a\n   NumTasks=2 CPUs/Task=3 ReqB:S:C:T=0:0:*:*\n   MinCPUsNode=1 MinMemory{}=2G"
@@ -100,3 +100,11 @@ def test_submit_takes_the_subcommand_and_the_jobs_flags(commands, monkeypatch, c
         str(commands / "job.h5"),
         "--restart",
     ]
+
+
+def test_submit_takes_a_bare_xyz_file(commands, capsys):
+    """The script is run, from another folder: a charge that was lost on the way would show in the energy."""
+    (commands / "ion.xyz").write_text("1\n\nHe 0 0 0\n")
+    assert main(["submit", "ion.xyz", "--charge", "1", "--precision", "1e-2", "--launcher", "env", "--dry-run"]) == 0
+    subprocess.run(["bash", "-c", capsys.readouterr().out], cwd=commands.parent, check=True, timeout=60)
+    assert load(commands / "ion.h5").energy == pytest.approx(-2, abs=1e-2)

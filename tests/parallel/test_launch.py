@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from launching import stand_in, wilson_hpc
+from launching import python, stand_in, wilson_hpc
 from problems import growing, written
 
 from wilson_hpc.parallel import launch
@@ -96,3 +96,21 @@ def test_the_advice_does_not_repeat_the_launcher_that_failed(failed, site):
     assert "srun --mpi=pmix" in split_launch(1, STEP).message
     message = split_launch(1, STEP | failed).message
     assert "srun" not in message and mpiexec() in message
+
+
+def test_a_long_traceback_arrives_whole_before_the_ranks_are_aborted():
+    """It is several times what a pipe holds, and the first rank waits meanwhile."""
+    script = """
+import sys
+from wilson_hpc.cli import doctor, main
+
+def fail(arguments, team):
+    if team.rank == 1:
+        raise RuntimeError("line\\n" * 50_000 + "the last words")
+    team.rest()
+doctor.execute = fail
+sys.exit(main(["doctor"]))
+"""
+    process = python(script, ranks=2)
+    assert process.returncode == 1 and "error on rank 1: Traceback" in process.stderr
+    assert "the last words" in process.stderr
