@@ -69,7 +69,7 @@ def _molecule(result: Result, state: State) -> dict[str, Any]:
 def _properties(result: Result, state: State) -> dict[str, Any]:
     molecule, unpaired = result.job.molecule, state.unpaired
     gradient = _gradient(state) or None
-    properties = {
+    properties: dict[str, Any] = {
         "calcinfo_natom": len(molecule.numbers),
         "calcinfo_nalpha": (molecule.electrons + unpaired) // 2,
         "calcinfo_nbeta": (molecule.electrons - unpaired) // 2,
