@@ -75,8 +75,8 @@ class GradedLine:
         kernel = CUT * np.sinc(CUT * steps) * np.exp(-np.minimum((np.pi * BLUR * steps / 2) ** 2, 50)) / FINE
         return functions(self.nodes[near]) * np.sqrt((1 + self.mirrored) * self.lengths[near]) @ kernel
 
-    def modes(self, parity: int) -> tuple[Array, Array]:
-        """Eigenvalues [mode] of −d²/dx² between the walls, and the normalised eigenfunctions, [mode, point].
+    def modes(self, parity: int) -> tuple[Array, Array, Array]:
+        """Eigenvalues [mode] of −d²/dx² between the walls; the normalised eigenfunctions [mode, point]; their slopes.
 
         A sine series in u is differentiated onto the nodes between the points. The eigenvalues span twelve
         decades, so they come from the singular values of that derivative and not from its square.
@@ -89,7 +89,8 @@ class GradedLine:
         norms = np.sqrt(self.lengths[FINE // 2 :: FINE])[:, None]
         basis, triangle = np.linalg.qr(norms * sines)
         _, values, vectors = np.linalg.svd(np.linalg.solve(triangle.T, slopes.T).T, full_matrices=False)
-        return values**2, vectors @ (basis / norms)[self._inside].T
+        cosines = (np.cos(angles[1::2]) * (np.pi / count * orders) / norms**2)[self._inside]
+        return values**2, vectors @ (basis / norms)[self._inside].T, vectors @ np.linalg.solve(triangle.T, cosines.T)
 
 
 def _running_integral(function: Callable[[Array], Array], edges: Array) -> Array:

@@ -11,8 +11,10 @@ from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, energy_sca
 from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.space.triples import Axes
 
-# Single precision serves the SCF while the level is more than this fraction of the energy.
-SINGLE_PRECISION_LIMIT = 2e-9
+# The SCF's tolerance is the level over this; and with forces, over that.
+MARGIN, FORCE_MARGIN = 30.0, 600.0
+# Single precision serves the SCF while its tolerance is more than this fraction of the energy.
+SINGLE_PRECISION_LIMIT = 3e-12
 
 
 @dataclass(eq=False)
@@ -26,17 +28,24 @@ class Engine:
 
     @property
     def tolerance(self) -> float:
-        """Of the SCF. A dipole's error is the square root of the energy's, so this is far below the level."""
-        return min(self.level / 30, self.context.job.solver.tolerance or np.inf)
+        """Of the SCF. The error of a dipole or a force is the square root of the energy's, so this is far smaller."""
+        job = self.context.job
+        return min(self.level / (FORCE_MARGIN if job.properties.forces else MARGIN), job.solver.tolerance or np.inf)
 
     def operator(self, folded: tuple[bool, ...]) -> MeshFock:
         if folded not in self._operators:
-            single = self.tolerance * 30 > SINGLE_PRECISION_LIMIT * energy_scale(self.context.molecule)
-            self._operators[folded] = self._build(folded, WORKING_MESH, np.float32 if single else np.float64)
+            self._operators[folded] = self._build(folded, WORKING_MESH, self._precision)
         return self._operators[folded]
+
+    def exact_operator(self, folded: tuple[bool, ...]) -> MeshFock:
+        """The SCF's, in double precision."""
+        return self._build(folded, WORKING_MESH, np.float64)
 
     def measuring_operator(self, folded: tuple[bool, ...]) -> MeshFock:
         return self._build(folded, MEASURING_MESH, np.float64)
+
+    def force_operator(self, folded: tuple[bool, ...]) -> MeshFock:
+        return self._build(folded, MEASURING_MESH, self._precision)
 
     def converge(self, state: Field, folded: tuple[bool, ...], descend: bool = False) -> None:
         most = self.context.solver.max_iterations
@@ -45,6 +54,11 @@ class Engine:
     def before_cycle(self) -> None:
         self.context.solver.before_product()
         self.cycles += 1
+
+    @property
+    def _precision(self) -> type:
+        single = self.tolerance > SINGLE_PRECISION_LIMIT * energy_scale(self.context.molecule)
+        return np.float32 if single else np.float64
 
     def _build(self, folded: tuple[bool, ...], share: float, precision: type) -> MeshFock:
         context, cubes = self.context, Cubes(self.axes, folded)

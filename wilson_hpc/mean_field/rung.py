@@ -1,6 +1,6 @@
 """Hartree–Fock or Kohn–Sham in one stage of the ladder: a search in the first, and one SCF in each after it."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from wilson_hpc.drivers.sweeps import stored_axes
 from wilson_hpc.mean_field.dispersion import job_dispersion
 from wilson_hpc.mean_field.engine import Engine
 from wilson_hpc.mean_field.functionals import job_functional
+from wilson_hpc.mean_field.properties import Properties
 from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.search import SHAKES, Candidate, Search, contenders
 from wilson_hpc.mean_field.transfer import from_elsewhere
@@ -36,6 +37,9 @@ class MeanFieldRung:
         if tree and stored:
             self._search.candidates = [Candidate.from_tree(own) for _, own in sorted(tree["candidates"].items())]
         self._measured: float | None = stored.get("energy")
+        self._properties, self._coarser = (
+            Properties(**stored[name]) if stored.get(name) else None for name in ("properties", "coarser_properties")
+        )
 
     @property
     def size(self) -> int:
@@ -65,6 +69,7 @@ class MeanFieldRung:
         search, engine, before = self._search, self._engine, self._engine.cycles
         action = self._refine() if search.finished else search.step(self._nearby)
         if search.finished:
+            self._properties = Properties.of(engine, self._best)
             self._measured = engine.measuring_operator(self._best.folded).energy(self._best.field.determinant)
         axes = "×".join(str(len(own)) for own in engine.axes)
         self.note = f"axes {axes}, mesh {'×'.join(map(str, engine.operator(self._best.folded).mesh.shape))}: {action}"
@@ -86,6 +91,8 @@ class MeanFieldRung:
         for own in self._search.candidates:
             carried = Cubes(axes, own.folded).carried(own.field.determinant, Cubes(old, own.folded), overlaps)
             moved.append(replace(own, field=Field(carried.orthonormalised())))
+        if stage.level < self._engine.level:
+            self._coarser = self._properties
         self._search = Search(Engine(self._context, self._functional, axes, stage.level), moved, SHAKES)
         self._measured = None
 
@@ -93,7 +100,12 @@ class MeanFieldRung:
         best = self._best
         solution = best.field.solution(self._cubes.orbitals(best.field.determinant))
         solution = replace(solution, energy=self.energies[0], stable=best.stable, functional=self._functional.name)
-        return [replace(solution, dispersion_energy=self._dispersion.energy if self._dispersion else None)]
+        if self.settled and self._properties:
+            solution = self._properties.added_to(solution, self._coarser)
+        if dispersion := self._dispersion:
+            forces = None if solution.forces is None else solution.forces - dispersion.gradient
+            solution = replace(solution, dispersion_energy=dispersion.energy, forces=forces)
+        return [solution]
 
     def warnings(self) -> list[str]:
         warnings = []
@@ -111,7 +123,12 @@ class MeanFieldRung:
             "axes": {name: own.to_tree() for name, own in zip("xyz", self._engine.axes, strict=True)},
             "positions": self._context.molecule.positions,
             "candidates": {str(place): own.to_tree() for place, own in enumerate(search.candidates)},
-            "progress": {"shakes": search.shakes, "energy": self._measured},
+            "progress": {
+                "shakes": search.shakes,
+                "energy": self._measured,
+                "properties": self._properties and asdict(self._properties),
+                "coarser_properties": self._coarser and asdict(self._coarser),
+            },
         }
 
     @property

@@ -32,7 +32,7 @@ class Mode:
 
 def hessian_product(slope: Slope, operator: Operator, change: Array, step: float = STEP) -> Array:
     """Half the Hessian times an allowed change [orbital, function]."""
-    length = step / np.linalg.norm(change)
+    length = step / max(float(np.linalg.norm(change)), 1e-100)
     return slope.allowed(Slope.at(slope.moved(length * change), operator).gradient - slope.gradient) / length
 
 

@@ -52,6 +52,21 @@ def exchange_energy(mesh: Mesh, poisson: Poisson, determinant: Determinant, team
     return energy
 
 
+def exchange_pull(mesh: Mesh, poisson: Poisson, determinant: Determinant, team: Team) -> Array:
+    """This rank's share of −Σ_ij K_ij φ_i φ_j ∇V[φ_i φ_j] for real orbitals, as [xyz, x, y, z]."""
+    pull: Array = np.zeros((3, *mesh.shape), mesh.precision)
+    weights, classes = determinant.exchange_weights, determinant.classes
+    for held, passing in _blocks(mesh, determinant, team):
+        for j, values, partners in passing:
+            for i in partners:
+                charges = values * held[i]
+                slopes = poisson.gradient(charges, classes[i] ^ classes[j])
+                charges *= float(weights[i, j] * (1 + (i != j)))
+                for own, slope in zip(pull, slopes, strict=True):
+                    own -= np.multiply(slope, charges, out=slope)
+    return pull
+
+
 def _blocks(
     mesh: Mesh, determinant: Determinant, team: Team
 ) -> Iterator[tuple[dict[int, Array], Iterator[tuple[int, Array, list[int]]]]]:

@@ -21,8 +21,9 @@ class Poisson:
 
     def __init__(self, mesh: Mesh, molecule: Molecule, team: Team) -> None:
         spectra = [[line.modes(parity) for parity in range(1 + line.mirrored)] for line in mesh.lines]
-        self._levels = [[rounded(levels / (4 * np.pi), mesh.precision) for levels, _ in own] for own in spectra]
-        self._modes = [[rounded(modes, mesh.precision) for _, modes in own] for own in spectra]
+        self._levels, self._modes, self._slopes = (
+            [[rounded(spectrum[part], mesh.precision) for spectrum in own] for own in spectra] for part in range(3)
+        )
         self._kernels: dict[int, Array] = {}
         self._team, self.planes, self.wall = team, team.share(mesh.shape[0]), 0.0
         charges, energy = _model_density(mesh.lines, self.planes, molecule)
@@ -32,10 +33,11 @@ class Poisson:
 
     def potential(self, charges: Array, parity_class: int) -> Array:
         """Of charges that add up to nothing; or else, without the walls' constant."""
-        modes = of_class(self._modes, parity_class)
-        spectrum = transform(modes, charges)
-        spectrum *= self._kernel(parity_class)
-        return transform([own.T for own in modes], spectrum)
+        return transform([own.T for own in of_class(self._modes, parity_class)], self._spectrum(charges, parity_class))
+
+    def gradient(self, charges: Array, parity_class: int) -> list[Array]:
+        """Of that potential, along each axis."""
+        return self._gradient(self._spectrum(charges, parity_class), parity_class, slice(None))
 
     def energy(self, charges: Array, parity_class: int) -> float:
         """Σ q* V, likewise."""
@@ -45,16 +47,34 @@ class Poisson:
     def shared_potential(self, charges: Array) -> Array:
         """The whole potential of an even density, of which each rank has, and gets, its `planes` of x."""
         x, y, z = of_class(self._modes, 0)
-        spectrum = self._team.sum(transform([x[:, self.planes], y, z], charges))
-        spectrum *= self._kernel(0)
+        spectrum = self._shared_spectrum(charges)
         potential = transform([None, y.T, z.T], transform([x[:, self.planes].T, None, None], spectrum))
         potential += self.wall * self._team.total(charges.sum(dtype=float))
         return potential
 
+    def shared_gradient(self, charges: Array) -> Array:
+        """Of that potential, [xyz, x, y, z]."""
+        return np.array(self._gradient(self._shared_spectrum(charges), 0, self.planes))
+
+    def _spectrum(self, charges: Array, parity_class: int) -> Array:
+        spectrum = transform(of_class(self._modes, parity_class), charges)
+        spectrum *= self._kernel(parity_class)
+        return spectrum
+
+    def _shared_spectrum(self, charges: Array) -> Array:
+        x, y, z = of_class(self._modes, 0)
+        return self._team.sum(transform([x[:, self.planes], y, z], charges)) * self._kernel(0)
+
+    def _gradient(self, spectrum: Array, parity_class: int, planes: slice) -> list[Array]:
+        (x, y, z), (dx, dy, dz) = ([m.T for m in of_class(own, parity_class)] for own in (self._modes, self._slopes))
+        shared = transform([x[planes], None, None], spectrum)
+        along_x = transform([None, y, z], transform([dx[planes], None, None], spectrum))
+        return [along_x, transform([None, dy, z], shared), transform([None, y, dz], shared)]
+
     def _kernel(self, parity_class: int) -> Array:
         if parity_class not in self._kernels:
             x, y, z = of_class(self._levels, parity_class)
-            self._kernels[parity_class] = 1 / (x[:, None, None] + (y[:, None] + z))
+            self._kernels[parity_class] = 4 * np.pi / (x[:, None, None] + (y[:, None] + z))
         return self._kernels[parity_class]
 
 

@@ -1,0 +1,84 @@
+"""The static polarizability: the coupled-perturbed equations, solved by conjugate gradients.
+
+In a field F along b the orbitals change by F δ_b, where H δ_b = −p_b, H is half the Hessian, and p_b = n r_b φ.
+Then α_ab = −2 (⟨p_a|δ_b⟩ + ⟨δ_a|p_b⟩ + ⟨δ_a|H δ_b⟩), which errors in δ change only to second order.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wilson_hpc.arrays import Array
+from wilson_hpc.mean_field.engine import Engine
+from wilson_hpc.mean_field.slope import SAFETY, Slope
+from wilson_hpc.mean_field.stability import hessian_product
+from wilson_hpc.operators.terms import transform
+from wilson_hpc.space.cubes import Cubes
+from wilson_hpc.space.determinant import Determinant
+
+MOST_ITERATIONS = 60
+# The norm of the last, central difference, which is taken in double precision.
+FINE_STEP = 1e-4
+
+
+def polarizability(engine: Engine, determinant: Determinant, folded: tuple[bool, ...]) -> tuple[Array, float]:
+    """α[xyz, xyz], and a bound on the error that the iteration leaves. A field undoes only its own mirror plane."""
+    tensor, error = np.zeros((3, 3)), 0.0
+    groups = [[axis] for axis in range(3) if folded[axis]] + [[axis for axis in range(3) if not folded[axis]]]
+    for axes in filter(None, groups):
+        kept = tuple(own and axis not in axes for axis, own in enumerate(folded))
+        orbitals = Cubes(engine.axes, kept).refolded(determinant, Cubes(engine.axes, folded))
+        tensor[np.ix_(axes, axes)], own_error = _block(engine, orbitals, kept, axes)
+        error = max(error, own_error)
+    return tensor, error
+
+
+def _block(engine: Engine, determinant: Determinant, folded: tuple[bool, ...], axes: list[int]) -> tuple[Array, float]:
+    operator, team = engine.operator(folded), engine.context.team
+    slope, tolerance = Slope.at(determinant, operator), min(engine.level, 1e-3)
+
+    def times_hessian(change: Array) -> Array:
+        engine.before_cycle()
+        return hessian_product(slope, operator, change)
+
+    pushes = [slope.allowed(_times_position(operator.mesh.cubes, determinant, axis)) for axis in axes]
+    changes = [_solve(times_hessian, slope, -push, tolerance, team.broadcast) for push in pushes]
+    exact, products = engine.exact_operator(folded), []
+    for change in changes:
+        engine.before_cycle()
+        products.append(sum(hessian_product(slope, exact, change, sign * FINE_STEP) for sign in (1, -1)) / 2)
+    residuals = [push + product for push, product in zip(pushes, products, strict=True)]
+    tensor = -2 * (_products(pushes, changes) + _products(changes, residuals))
+    error = 2 * SAFETY * max(np.vdot(own, slope.preconditioned(own)).real for own in residuals)
+    return team.broadcast(((tensor + tensor.T) / 2, float(error)))
+
+
+def _solve(
+    times_hessian: Callable[[Array], Array], slope: Slope, residual: Array, tolerance: float, agreed: Callable
+) -> Array:
+    """Until the relative error of α is below `tolerance`. All ranks take the `agreed` steps."""
+    solution, direction, previous, reached = np.zeros_like(residual), np.zeros_like(residual), np.inf, 0.0
+    for _ in range(MOST_ITERATIONS):
+        smoothed = slope.preconditioned(residual)
+        gain = agreed(np.vdot(residual, smoothed).real)
+        if SAFETY * gain <= tolerance * reached:
+            break
+        direction, previous = smoothed + gain / previous * direction, gain
+        product = times_hessian(direction)
+        if (curvature := agreed(np.vdot(direction, product).real)) <= 0:
+            break
+        solution += gain / curvature * direction
+        residual = residual - gain / curvature * product
+        reached += gain**2 / curvature
+    return solution
+
+
+def _times_position(cubes: Cubes, determinant: Determinant, axis: int) -> Array:
+    """n r φ as [orbital, function], along an axis that is not folded."""
+    matrices = [cubes.axes[axis].position() if own == axis else None for own in range(3)]
+    moved = [transform(matrices, own.reshape(cubes.shape)).ravel() for own in determinant.coefficients]
+    return determinant.occupations[:, None] * np.array(moved)
+
+
+def _products(left: list[Array], right: list[Array]) -> Array:
+    return np.array([[np.vdot(first, second).real for second in right] for first in left])
