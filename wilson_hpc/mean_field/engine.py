@@ -11,8 +11,8 @@ from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, energy_sca
 from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.space.triples import Axes
 
-# The SCF's tolerance is the level over this; and with forces, over that.
-MARGIN, FORCE_MARGIN = 30.0, 600.0
+# The SCF's tolerance is the level over this; and with forces or polarizabilities, over that.
+MARGIN, PROPERTY_MARGIN = 30.0, 600.0
 # Single precision serves the SCF while its tolerance is more than this fraction of the energy.
 SINGLE_PRECISION_LIMIT = 3e-12
 
@@ -30,7 +30,8 @@ class Engine:
     def tolerance(self) -> float:
         """Of the SCF. The error of a dipole or a force is the square root of the energy's, so this is far smaller."""
         job = self.context.job
-        return min(self.level / (FORCE_MARGIN if job.properties.forces else MARGIN), job.solver.tolerance or np.inf)
+        margin = PROPERTY_MARGIN if job.properties.forces or job.properties.polarizability else MARGIN
+        return min(self.level / margin, job.solver.tolerance or np.inf)
 
     def operator(self, folded: tuple[bool, ...]) -> MeshFock:
         if folded not in self._operators:

@@ -22,6 +22,8 @@ from wilson_hpc.space.triples import Axes
 
 # The measuring mesh is designed to be fifteen times as accurate as the working one. The estimate holds at this many.
 MESH_GAIN = 3.0
+# The response to a field goes as r² times the outer orbital: it reaches as far as an electron this much less bound.
+RESPONSE_SPREAD = 2.5
 
 
 class MeanFieldRung:
@@ -144,7 +146,9 @@ class MeanFieldRung:
         return Cubes(self._engine.axes, self._best.folded)
 
     def _axes(self, stage: Stage) -> Axes:
-        context = self._context
+        context, measures = self._context, stage.measures
+        if context.job.properties.polarizability:
+            stage = Stage(stage.level, replace(measures, outer_binding=measures.outer_binding / RESPONSE_SPREAD))
         return orbital_axes(stage, context.molecule, context.frame.mirrors, context.job.basis.spacing, context.team)
 
     def _refine(self) -> str:
