@@ -7,6 +7,7 @@ from typing import Any
 
 from wilson_hpc.errors import InputError
 from wilson_hpc.job import SECTIONS, Job
+from wilson_hpc.job.availability import check_available
 from wilson_hpc.job.file import job_from_table, system_table
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.progress import Progress
@@ -56,7 +57,7 @@ def run(
     stop_requested: asked between operator products; once it is true the run saves and raises Interrupted.
     """
     job = make_job(job) if isinstance(job, Molecule) else job
-    _refuse_unavailable(job)
+    check_available(job)
     if restart and overwrite:
         raise InputError("restart continues the output and overwrite replaces it: choose one")
     if restart and output is None:
@@ -77,18 +78,3 @@ def run(
         progress.clear()
         if file:
             file.close()
-
-
-def _refuse_unavailable(job: Job) -> None:
-    """A key that no calculation honours must not be ignored."""
-    if any(job.field.electric):
-        raise InputError("this version cannot compute with field.electric")
-
-    if any(job.field.magnetic):
-        raise InputError("this version cannot compute with field.magnetic")
-
-    if job.properties.polarizability:
-        raise InputError("this version cannot compute properties.polarizability")
-
-    if job.properties.forces:
-        raise InputError("this version cannot compute properties.forces")

@@ -7,6 +7,7 @@ from wilson_hpc.arrays import Tree
 from wilson_hpc.drivers.context import Calculation, Context
 from wilson_hpc.errors import InputError
 from wilson_hpc.job import Job
+from wilson_hpc.job.availability import check_available
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.result import Result
 from wilson_hpc.sizing.memory import Estimate, estimate, least_bytes
@@ -28,6 +29,7 @@ def make_context(
 
 def estimate_job(job: Job, ranks: int) -> Estimate:
     """Starts neither MPI nor PETSc, which a login node may forbid."""
+    check_available(job)
     if job.functional is not None:
         _check_functional(job)
     frame = working_frame(job)
@@ -62,6 +64,8 @@ def start_calculation(context: Context, resumed: Result | None = None, nearby: R
     if resumed is not None:
         return _calculation(context, resumed.calculation, nearby=False)
     if nearby is None or not nearby.finished or nearby.frame.mirrors != context.frame.mirrors:
+        return _calculation(context, None, nearby=False)
+    if any(nearby.job.field.magnetic) != any(context.job.field.magnetic):  # One is real, and the other complex.
         return _calculation(context, None, nearby=False)
     return _calculation(context, nearby.calculation, nearby=True)
 

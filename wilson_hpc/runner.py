@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
+from wilson_hpc.analysis.escape import given_basis_warnings
 from wilson_hpc.analysis.summary import summarise
 from wilson_hpc.errors import Interrupted
 from wilson_hpc.exports import report
@@ -77,7 +78,9 @@ class Runner:
 
     def _snapshot(self, finished: bool) -> Result:
         calculation = self._calculation
-        states = summarise(self._context, calculation, self.history) if finished else ()
+        solutions = calculation.solutions() if finished else []
+        states = summarise(self._context, calculation, solutions, self.history) if finished else ()
+        warnings = calculation.warnings() + given_basis_warnings(self._context, solutions) if finished else []
         return Result(
             job=self.job,
             frame=self._context.frame,
@@ -88,7 +91,7 @@ class Runner:
             basis_size=self.history[-1].size if self.history else 0,
             states=states,
             history=tuple(self.history),
-            warnings=tuple(calculation.warnings()) if finished else (),
+            warnings=tuple(warnings),
             versions=_versions(),
             calculation=calculation.to_tree(),
             wall_seconds=self.team.broadcast(perf_counter() - self._origin),

@@ -61,7 +61,7 @@ def _fock(result: Result, functions: TripleSet, accuracy: float) -> Fock:
 
 def _model(result: Result, functions: TripleSet, accuracy: float) -> Model:
     """A named rule is part of the Hamiltonian that the run solved, so it is kept."""
-    job, molecule = result.job, result.frame.place(result.job.molecule)
+    job, molecule = result.job, result.frame.place(result.job.molecule_in_fields)
     if job.quadrature.rule == "auto":
         return whole_band_model(molecule, functions.axes, 10 * accuracy, job.quadrature.tolerance)
     return given_model(job.quadrature, molecule, given_axes(job.basis, molecule, result.frame.mirrors), accuracy)

@@ -22,16 +22,16 @@ def orbital_values(orbitals: Orbitals, points: Sequence[Array]) -> Iterator[Arra
 
 
 def density(orbitals: Orbitals, points: Sequence[Array]) -> Array:
-    """Σ n_i φ_i² as [x, y, z]."""
+    """Σ n_i |φ_i|² as [x, y, z]."""
     occupied = orbitals.select(np.flatnonzero(orbitals.occupations > FAINT))
     return density_diagonal(occupied, _axis_values(orbitals, points))
 
 
 def density_diagonal(orbitals: Orbitals, matrices: Sequence[Array]) -> Array:
-    """Σ n_i (X ⊗ Y ⊗ Z φ_i)² as [x, y, z], for matrices [point or other function, function]."""
+    """Σ n_i |X ⊗ Y ⊗ Z φ_i|² as [x, y, z], for matrices [point or other function, function]."""
     total = np.zeros([len(own) for own in matrices])
     for occupation, values in zip(orbitals.occupations, _transformed(orbitals, matrices), strict=True):
-        total += occupation * values**2
+        total += occupation * np.abs(values) ** 2
     return total
 
 
@@ -44,12 +44,12 @@ def mean_density(orbitals: Orbitals, centres: Sequence[Array], spacing: float, n
 
 
 def axis_density(orbitals: Orbitals, axis: int) -> Array:
-    """The density matrix [function, function] of one axis, traced over the other two."""
+    """The real part of the density matrix [function, function] of one axis, traced over the other two."""
     size, others = len(orbitals.functions.axes[axis]), [other for other in range(3) if other != axis]
     matrix = np.zeros((size, size))
     for number, (occupation, parity_class) in enumerate(zip(orbitals.occupations, orbitals.classes, strict=True)):
         block, cube = orbitals.functions.blocks(parity_class)[axis], orbitals.cube(number)
-        matrix[block, block] += occupation * np.tensordot(cube, cube, (others, others))
+        matrix[block, block] += occupation * np.tensordot(cube, cube.conj(), (others, others)).real
     return matrix
 
 

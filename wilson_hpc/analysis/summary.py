@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wilson_hpc.analysis.escape import check_inside
 from wilson_hpc.analysis.extrapolation import fit_growth
 from wilson_hpc.arrays import Array
 from wilson_hpc.drivers.context import Calculation, Context, Solution
@@ -13,10 +14,13 @@ from wilson_hpc.space.sectors import parity_names
 REPORTED_OCCUPATIONS = 30
 
 
-def summarise(context: Context, calculation: Calculation, history: Sequence[Step]) -> tuple[State, ...]:
+def summarise(
+    context: Context, calculation: Calculation, solutions: Sequence[Solution], history: Sequence[Step]
+) -> tuple[State, ...]:
     estimates, constants = calculation.error_estimates(), context.constant_energies
     states = []
-    for number, solution in enumerate(calculation.solutions()):
+    for number, solution in enumerate(solutions):
+        check_inside(context, solution)
         error = extrapolation = None
         if estimates is not None and np.isfinite(estimates[0][number]):
             error = float(estimates[0][number])

@@ -1,6 +1,6 @@
 """The one interface that every one-dimensional basis stands behind."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ class Functions:
 
     bra, ket: [function, primitive]; one and the same array unless the basis is biorthogonal.
     parity: [function], 0 for even and 1 for odd about the origin, even ones first. All 0 unless `mirrored`.
+    well: (ω, c) of the harmonic potential with which a magnetic field confines this axis, for preconditioners.
     Matrices are [bra function, ket function].
     """
 
@@ -23,6 +24,7 @@ class Functions:
     ket: Array
     parity: Array
     mirrored: bool
+    well: tuple[float, float] = (0.0, 0.0)
 
     def __len__(self) -> int:
         return len(self.ket)
@@ -35,6 +37,17 @@ class Functions:
     def kinetic(self) -> Array:
         """−½ d²/dx²."""
         return self._transform(self.primitives.kinetic())
+
+    @cached_property
+    def free(self) -> Array:
+        """The energy without nuclei: the kinetic one, and in a well also the potential above its lowest level."""
+        if not self.well[0]:
+            return self.kinetic
+        return self.kinetic + self.harmonic(*self.well) - self.well[0] / 2 * np.eye(len(self))
+
+    def harmonic(self, frequency: float, centre: float) -> Array:
+        """½ ω² (x − c)²."""
+        return frequency**2 / 2 * (self.position_squared() - 2 * centre * self.position() + centre**2 * self.overlap())
 
     def overlap(self) -> Array:
         return self._transform(self.primitives.overlap())
@@ -70,12 +83,12 @@ class Functions:
         """A subset, given in ascending order."""
         ket = self.ket[indices]
         bra = ket if self.orthonormal else self.bra[indices]
-        return Functions(self.primitives, bra, ket, self.parity[indices], self.mirrored)
+        return replace(self, bra=bra, ket=ket, parity=self.parity[indices])
 
     def combine(self, coefficients: Array, parity: Array) -> "Functions":
         """Combinations [new function, function] of the kets, used as bras too."""
         ket = coefficients @ self.ket
-        return Functions(self.primitives, ket, ket, parity, self.mirrored)
+        return replace(self, bra=ket, ket=ket, parity=parity)
 
     def overlap_with(self, other: "Functions") -> Array:
         """⟨bra|other's ket⟩ as [function, other's function]."""
@@ -88,13 +101,14 @@ class Functions:
             "ket": self.ket,
             "parity": self.parity,
             "mirrored": self.mirrored,
-        }
+        } | ({"well": np.array(self.well)} if self.well[0] else {})
         return tree if self.orthonormal else tree | {"bra": self.bra}
 
     @staticmethod
     def from_tree(tree: Tree) -> "Functions":
         bra = tree["bra" if "bra" in tree else "ket"]
-        return Functions(Primitives(**tree["primitives"]), bra, tree["ket"], tree["parity"], bool(tree["mirrored"]))
+        primitives, (frequency, centre) = Primitives(**tree["primitives"]), tree.get("well", (0.0, 0.0))
+        return Functions(primitives, bra, tree["ket"], tree["parity"], bool(tree["mirrored"]), (frequency, centre))
 
     def _transform(self, matrix: Array) -> Array:
         return self.bra @ (matrix @ self.ket.T)

@@ -11,7 +11,7 @@ from wilson_hpc.parallel.team import Team
 from wilson_hpc.sizing.footprint import Plan
 from wilson_hpc.solvers import Eigensolver
 from wilson_hpc.space.orbitals import Orbitals
-from wilson_hpc.space.sectors import SPIN_NAMES
+from wilson_hpc.space.sectors import SPIN_NAMES, Search
 from wilson_hpc.system.frame import Frame
 from wilson_hpc.system.molecule import Molecule
 
@@ -43,6 +43,10 @@ class Context:
         molecule = self.molecule
         unpaired = [SPIN_NAMES.index(request.spin) for request in self.job.states for _ in range(request.count)]
         return np.array([molecule.constant_energy(own) for own in unpaired or [(molecule.multiplicity or 1) - 1]])
+
+    @property
+    def search(self) -> Search:
+        return Search(self.job.states, self.frame.mirrors, bool(self.molecule.magnetic.any()))
 
     @property
     def plan(self) -> Plan:

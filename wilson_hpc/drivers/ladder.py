@@ -10,6 +10,7 @@ from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.drivers.context import Context, Solution
 from wilson_hpc.precision.ladder import Ladder
 from wilson_hpc.precision.stage import WEAKEST_BINDING, Measures, Stage
+from wilson_hpc.precision.tunnelling import level_width, metastability
 
 # An energy that has not settled this many stages beyond the plan never will.
 MOST_EXTRA_STAGES = 5
@@ -129,10 +130,13 @@ class LadderRun:
         if progress.coarser is None or not self._settled or not self._fits:
             return np.full(len(self.energies), np.inf), self.energies
         safe, likely = self._ladder.errors(progress.coarser - self.energies, self._stage.level, progress.coarser_level)
-        return safe + self._rung.other_errors, self.energies - likely
+        return safe + self._rung.other_errors + self._width, self.energies - likely
 
     def warnings(self) -> list[str]:
-        return ([] if self.converged else [self._reason_to_stop()]) + self._rung.warnings()
+        context, warnings = self._context, ([] if self.converged else [self._reason_to_stop()]) + self._rung.warnings()
+        if self._measures is None or not context.molecule.electric.any():
+            return warnings
+        return warnings + metastability(context.molecule, self._measures.outer_binding, context.job.precision or 0)
 
     def to_tree(self) -> Tree:
         tree, stage, measures = self._rung.to_tree(), self._stage, self._measures and asdict(self._measures)
@@ -152,6 +156,11 @@ class LadderRun:
     def _fits(self) -> bool:
         return self._measures is not None and self._stage.fits(self._context.molecule, self._measures)
 
+    @property
+    def _width(self) -> float:
+        """Of the level in an electric field. The box ends within the barrier, which shifts it by about as much."""
+        return 0.0 if self._measures is None else level_width(self._context.molecule, self._measures.outer_binding)
+
     def _next_stage(self) -> Stage:
         assert self._measures is not None
         return self._ladder.following(self._context.job, self._stage, self._measures)
@@ -163,6 +172,9 @@ class LadderRun:
         binding = max(self._measures.outer_binding, self._stage.measures.outer_binding)
         if binding <= 2 * WEAKEST_BINDING and not self._fits:
             return "the outermost electron is not bound, so there is no basis-set limit to reach"
+        blur = max((self._context.job.precision or 0) / 2, 2 * self._stage.level)
+        if self._progress.coarser is not None and self._width > blur:
+            return "the precision was not reached: it is finer than the width of the level"
         if self._progress.extra_stages >= MOST_EXTRA_STAGES:
             return "the precision was not reached: the energy does not settle as the basis grows"
         # A stage is entered only if all of it fits, since only a finished one has an error estimate.

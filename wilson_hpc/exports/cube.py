@@ -30,12 +30,15 @@ def write_cube(
     """A state's density, or one of its orbitals (counted from 0). `spacing` is in bohr.
 
     A density is averaged over each cell, since no affordable grid samples a cusp well, unless `point_values`.
+    In a magnetic field an orbital is complex, and the file holds its modulus, which does not depend on the gauge.
     """
     orbitals = _chosen(result.state(state).orbitals, orbital)
     nuclei = result.frame.to_working(result.job.molecule.positions)
     points, spacing = _grid(orbitals, nuclei, spacing)
     if orbital is not None:
         title, values = f"orbital {orbital} in bohr^-3/2", next(sampling.orbital_values(orbitals, points))
+        if np.iscomplexobj(values):
+            title, values = f"modulus of the complex {title}", np.abs(values)
     elif point_values:
         title, values = "electron density in bohr^-3", sampling.density(orbitals, points)
     else:

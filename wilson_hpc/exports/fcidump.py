@@ -18,7 +18,9 @@ DEFAULT_NATURAL_ORBITALS = 10
 
 def write_fcidump(result: Result, path: str | PathLike[str], orbitals: int | None = None, state: int = 0) -> None:
     """The Hamiltonian in a state's first `orbitals` natural or Hartree–Fock orbitals; by default ten, or all."""
-    own, molecule = result.state(state), result.job.molecule
+    own, molecule = result.state(state), result.frame.place(result.job.molecule_in_fields)
+    if molecule.magnetic.any():
+        raise InputError("FCIDUMP holds only real integrals, and in a magnetic field they are complex. Export a cube")
     unpaired = own.unpaired
     fewest = (molecule.electrons + unpaired) // 2
     if orbitals is None:
@@ -33,7 +35,7 @@ def write_fcidump(result: Result, path: str | PathLike[str], orbitals: int | Non
         file.write(f" &FCI NORB={orbitals},NELEC={molecule.electrons},MS2={unpaired},\n")
         file.write(f"  ORBSYM={','.join(map(str, symmetries))},\n  ISYM={symmetry},\n &END\n")
         file.writelines(_integral_lines(space))
-        file.write(_line(molecule.nuclear_repulsion, 0, 0, 0, 0))
+        file.write(_line(molecule.constant_energy(unpaired), 0, 0, 0, 0))
 
 
 def _label(odd: Sequence[int], mirrors: Sequence[bool]) -> int:

@@ -1,49 +1,24 @@
 """Full CI on contracted axes, in one basis. Each sector has contracted functions of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from wilson_hpc.arrays import Array, Tree
-from wilson_hpc.axis.functions import Functions
-from wilson_hpc.axis.pairs import PairFactors, Samples
+from wilson_hpc.axis.pairs import Samples
 from wilson_hpc.drivers.context import Context, Solution
 from wilson_hpc.full_ci.properties import contracted_solution, one_electron_solution
-from wilson_hpc.operators.contracted import ContractedOperator, Integrals, PairStrip, allowed_entries
+from wilson_hpc.full_ci.sweep import States, Sweeper
+from wilson_hpc.operators.contracted import Integrals, allowed_entries
 from wilson_hpc.operators.model import Model
-from wilson_hpc.operators.terms import transform
 from wilson_hpc.precision.discretisation import build_once
 from wilson_hpc.precision.stage import Measures
-from wilson_hpc.solvers.eigenpairs import Eigenpairs
-from wilson_hpc.space.contracted import ContractedAxis, kinetic_cube, other_kinetic, state_axis, unfold
-from wilson_hpc.space.sectors import Search, Sector
+from wilson_hpc.space.contracted import confined, state_axis
+from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.seeds import state_seeds
 from wilson_hpc.space.triples import Axes, TripleSet, axis_parity
 
-# Fractions of a sweep's tolerance that one axis may lose by truncation, or pass up in enrichment.
-TRUNCATION, ENRICHMENT = 0.015, 0.007
 SPARE_STATES = 2
-
-
-@dataclass(frozen=True, eq=False)
-class States:
-    """The states of one sector. cubes: [state, a, b, c]. contact: the largest ⟨δ(r₁₂)⟩ among them."""
-
-    axes: tuple[ContractedAxis, ...]
-    cubes: Array
-    energies: Array
-    error: float = 0.0
-    contact: float = 0.0
-
-    @property
-    def shift(self) -> float:
-        """The energy scale of the norm in which functions are kept or dropped."""
-        return max(abs(float(self.energies.max())) / 2, 0.02)
-
-    def rebased(self, changes: list[tuple[ContractedAxis, Array]]) -> "States":
-        """On new axes, each given with its matrix [new χ, χ]."""
-        axes, matrices = zip(*changes, strict=True)
-        return replace(self, axes=axes, cubes=np.array([transform(matrices, cube) for cube in self.cubes]))
 
 
 class ContractedFullCI:
@@ -55,10 +30,10 @@ class ContractedFullCI:
     def __init__(
         self, context: Context, model: Model, functions: Axes, tolerance: float, tree: Tree | None = None
     ) -> None:
-        self._context, self._search = context, Search(context.job.states, context.frame.mirrors)
-        self._use(model, functions, tolerance)
+        self._context, self._search = context, context.search
+        self._use(model, functions if tree else self._confined(functions), tolerance)
         self._states: dict[Sector, States] = {}
-        self._products, self._swept, self.roughness = 0, False, 0.0
+        self._swept, self.roughness = False, 0.0
         for sector in sorted(map(Sector.named, tree or {})):
             own = dict((tree or {})[sector.name])
             axes = tuple(
@@ -68,7 +43,8 @@ class ContractedFullCI:
 
     @property
     def energies(self) -> Array:
-        return np.array([self._states[sector].energies[number] for sector, number in self._chosen()])
+        molecule = self._context.molecule
+        return self._bound_energies + molecule.electrons * molecule.magnetic_strength / 2
 
     @property
     def error(self) -> float:
@@ -88,16 +64,18 @@ class ContractedFullCI:
 
     def sweep(self, tolerance: float) -> int:
         """Improve every sector's axes and solve on them; the first sweep starts them from seeds."""
-        self._products = 0
+        self._sweeper.products = 0
         if not self._states:
             self._reopen(tolerance)
         else:
             before = self.energies
-            self._states = {sector: self._improve(sector, own, tolerance) for sector, own in self._states.items()}
+            self._states = {
+                sector: self._sweeper.improve(sector, own, tolerance) for sector, own in self._states.items()
+            }
             change = float(np.abs(self.energies - before).max()) if self._swept else np.inf
-            self._narrow(5 * (change + tolerance) + self.roughness * abs(self.energies.max()))
+            self._narrow(5 * (change + tolerance) + self.roughness * abs(self._bound_energies.max()))
         self._swept = True
-        return self._products
+        return self._sweeper.products
 
     def move(self, model: Model, functions: Axes, tolerance: float) -> None:
         """At another geometry the states may come in another order, so the search begins again."""
@@ -106,22 +84,25 @@ class ContractedFullCI:
 
     def move_within_run(self, model: Model, functions: Axes, tolerance: float) -> None:
         """Carry the states over to another basis."""
-        self._swept = False
+        self._swept, functions = False, self._confined(functions)
         overlaps = [new.overlap_with(old) for new, old in zip(functions, self.functions, strict=True)]
 
         def carried(sector: Sector, own: States) -> States:
             empty = [state_axis(functions[axis], sector, axis) for axis in range(3)]
             return own.rebased(self._context.team.map(lambda a: own.axes[a].carried_to(empty[a], overlaps[a]), 3))
 
-        self._states = {sector: carried(sector, self._truncate(own, tolerance)) for sector, own in self._states.items()}
+        self._states = {
+            sector: carried(sector, self._sweeper.truncate(own, tolerance)) for sector, own in self._states.items()
+        }
         self._use(model, functions, tolerance)
 
     def measures(self, previous: Measures | None) -> Measures:
         """The outer electron's binding is the distance to the ground state with one electron fewer."""
+        energies, orbit = self._bound_energies, Measures.expected(self._context.job).orbit
         if self._context.molecule.electrons == 1:
-            return Measures(-self.energies.max(), -self.energies.min(), 0.0)
+            return Measures(-energies.max(), -energies.min(), 0.0, orbit)
         inner = -self._ion_energy() if previous is None else previous.inner_binding
-        return Measures(-inner - self.energies.max(), inner, max(own.contact for own in self._states.values()))
+        return Measures(-inner - energies.max(), inner, max(own.contact for own in self._states.values()), orbit)
 
     def solutions(self, tolerance: float) -> list[Solution]:
         chosen = self._chosen()
@@ -134,8 +115,20 @@ class ContractedFullCI:
         return {
             sector.name: {name: axis.to_tree() for name, axis in zip("xyz", own.axes, strict=True)}
             | {"cubes": own.cubes, "energies": own.energies, "error": own.error, "contact": own.contact}
+            | ({} if own.paramagnetic is None else {"paramagnetic": own.paramagnetic})
             for sector, own in self._states.items()
         }
+
+    @property
+    def _bound_energies(self) -> Array:
+        return np.array([self._states[sector].energies[number] for sector, number in self._chosen()])
+
+    def _confined(self, functions: Axes) -> Axes:
+        molecule = self._context.molecule
+        if not molecule.magnetic.any():
+            return functions
+        keys = list(zip(functions, molecule.frequencies, molecule.centre, strict=True))
+        return build_once(keys, lambda axis: confined(*keys[axis]), self._context.team)
 
     def _reopen(self, tolerance: float) -> None:
         """Start from seeds every sector that has fewer states than a request could need of it."""
@@ -149,93 +142,44 @@ class ContractedFullCI:
     def _narrow(self, uncertainty: float) -> None:
         """Drop the states that lie more than `uncertainty` above the requested ones."""
         counts = self._search.contenders(self._energies(), uncertainty)
-        self._states = {
-            sector: replace(own, cubes=own.cubes[: counts[sector]], energies=own.energies[: counts[sector]])
-            for sector, own in self._states.items()
-            if sector in counts
-        }
+        self._states = {sector: own.first(counts[sector]) for sector, own in self._states.items() if sector in counts}
 
     def _use(self, model: Model, functions: Axes, tolerance: float) -> None:
-        team, strips = self._context.team, {}
         self.functions = functions
-        if self._context.molecule.electrons == 2:
-            accuracy = min(tolerance, 1e-5)
-            factors = build_once(functions, lambda axis: _factorise(functions[axis], accuracy), team)
-            strips = {own: PairStrip(own, model.pair_rule.widths, team) for own in dict.fromkeys(factors)}
-        own_strips = tuple(strips[own] for own in factors) if strips else ()
-        self._integrals = Integrals(functions, model.core_terms(functions, team), own_strips, model.pair_rule, team)
+        self._sweeper = Sweeper(self._context, Integrals.of(model, functions, tolerance, self._context.team))
 
     def _start(self, sector: Sector, count: int, tolerance: float) -> States:
         functions, molecule = self.functions, self._context.molecule
         axes = self._context.team.map(
             lambda a: state_seeds(Samples.of(functions[a]), functions[a], molecule, a, sector, count), 3
         )
-        size = int(allowed_entries(sector, axes).sum())
-        if not size:
-            return States(tuple(axes), np.empty(0), np.empty(0))
-        with ContractedOperator(self._integrals, sector, axes) as operator:
-            return self._solve(
-                operator, Eigenpairs.guess(operator.partition, operator.kinetic, min(count, size)), tolerance
-            )
-
-    def _improve(self, sector: Sector, states: States, tolerance: float) -> States:
-        states = self._truncate(states, tolerance)
-        with ContractedOperator(self._integrals, sector, states.axes) as operator:
-            residuals = [operator.residual(states.cubes, axis) for axis in range(3)]
-
-        def enrich(axis: int) -> tuple[ContractedAxis, Array]:
-            old, rest = states.axes[axis], other_kinetic(states.axes, states.energies, axis)
-            new = old.enriched(unfold(states.cubes, axis), rest, residuals[axis], states.shift, ENRICHMENT * tolerance)
-            return new, new.components(old.vectors)
-
-        larger = states.rebased(self._context.team.map(enrich, 3))
-        with ContractedOperator(self._integrals, sector, larger.axes) as operator:
-            vectors = larger.cubes[:, operator.allowed][:, operator.partition.local]
-            return self._solve(
-                operator, Eigenpairs(vectors, larger.energies.copy(), np.full(len(vectors), 10 * tolerance)), tolerance
-            )
-
-    def _truncate(self, states: States, tolerance: float) -> States:
-        def truncate(axis: int) -> tuple[ContractedAxis, Array]:
-            return states.axes[axis].truncated(unfold(states.cubes, axis), states.shift, TRUNCATION * tolerance)
-
-        weighted = replace(states, cubes=states.cubes * (kinetic_cube(states.axes) + states.shift))
-        smaller = weighted.rebased(self._context.team.map(truncate, 3))
-        return replace(smaller, cubes=smaller.cubes / (kinetic_cube(smaller.axes) + states.shift))
-
-    def _solve(self, operator: ContractedOperator, pairs: Eigenpairs, tolerance: float) -> States:
-        self._context.solver.solve(operator, pairs, tolerance / 10)
-        self._products += operator.products
-        cubes = np.zeros((len(pairs), *operator.allowed.shape))
-        cubes[:, operator.allowed] = operator.partition.gather_rows(pairs.vectors)
-        contact = max(map(operator.contact_density, cubes)) if operator.sector.electrons == 2 else 0.0
-        return States(tuple(operator.axes), cubes, pairs.energies, float(pairs.errors.max()), contact)
+        return self._sweeper.start(sector, axes, count, tolerance)
 
     def _ion_energy(self) -> float:
-        sector, tolerance = Sector("doublet", 0), 1e-4 * abs(self.energies.min())
+        sector, tolerance = Sector("doublet", 0), 1e-4 * abs(self._bound_energies.min())
         states = self._start(sector, 1, tolerance)
         for _ in range(2):
-            states = self._improve(sector, states, tolerance)
+            states = self._sweeper.improve(sector, states, tolerance)
         return float(states.energies[0])
 
     def _solution(self, sector: Sector, number: int, tolerance: float) -> Solution:
-        own = self._states[sector]
-        cube, energy = own.cubes[number], own.energies[number]
+        own, strength = self._states[sector], self._context.molecule.magnetic_strength
+        cube, energy = own.cubes[number], own.energies[number] + sector.electrons * strength / 2
         if sector.electrons == 2:
-            return contracted_solution(self.functions, sector, own.axes, cube, energy, tolerance / 5)
-        arrays = [axis.arrays() for axis in own.axes]
-        parities = (np.full(len(axis), axis_parity(sector.parity_class, index)) for index, axis in enumerate(arrays))
-        axes = tuple(f.combine(a[..., 0], p) for f, a, p in zip(self.functions, arrays, parities, strict=True))
-        return one_electron_solution(TripleSet.full(axes), sector, cube.ravel(), energy)
+            solution = contracted_solution(self.functions, sector, own.axes, cube, energy, tolerance / 5)
+        else:
+            arrays = [axis.arrays() for axis in own.axes]
+            parities = (
+                np.full(len(axis), axis_parity(sector.parity_class, index)) for index, axis in enumerate(arrays)
+            )
+            axes = tuple(f.combine(a[..., 0], p) for f, a, p in zip(self.functions, arrays, parities, strict=True))
+            solution = one_electron_solution(TripleSet.full(axes), sector, cube.ravel(), energy)
+        if own.paramagnetic is None:
+            return solution
+        return replace(solution, angular_momentum=2 * own.paramagnetic[number] / strength)
 
     def _energies(self) -> dict[Sector, Array]:
         return {sector: states.energies for sector, states in self._states.items()}
 
     def _chosen(self) -> list[tuple[Sector, int]]:
         return self._search.chosen(self._energies())
-
-
-def _factorise(functions: Functions, accuracy: float) -> PairFactors:
-    """Functions of high kinetic energy have small coefficients, so their products need less accuracy."""
-    weights = np.diag((np.diag(functions.kinetic) / np.diag(functions.kinetic).min()) ** -0.5)
-    return Samples.of(functions).factorise(accuracy / 10, weights, weights)

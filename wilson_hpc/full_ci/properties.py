@@ -35,7 +35,7 @@ def one_electron_solution(functions: TripleSet, sector: Sector, vector: Array, e
 
 
 def pruned_solution(space: Configurations, vector: Array, energy: float) -> Solution:
-    """From a whole vector. The density matrix is ρ = 2 C S Cᵀ, with S the overlap of the kets."""
+    """From a whole vector. The density matrix is ρ = 2 C S C†, with S the overlap of the kets."""
     if space.sector.electrons == 1:
         return one_electron_solution(
             space.functions.of_class(space.sector.parity_class).compact(), space.sector, vector, energy
@@ -50,11 +50,11 @@ def pruned_solution(space: Configurations, vector: Array, energy: float) -> Solu
     for own in range(CLASS_COUNT):
         block = space.block(vector, own)
         if functions.axes[0].orthonormal:
-            density, metric = 2 * block @ block.T, None
+            density, metric = 2 * block @ block.conj().T, None
         else:
             density = 2 * block @ matrix(operators[0], own ^ space.sector.parity_class) @ block.T
             metric = matrix(operators[0], own)
-        moments += [np.vdot(density, matrix(operator, own)) for operator in operators]
+        moments += [np.vdot(density, matrix(operator, own)).real for operator in operators]
         spectra.append(_leading(density, metric))
     norm = moments[0] / 2
     orbitals = _natural_orbitals(functions, [(values / norm, vectors) for values, vectors in spectra])
@@ -72,7 +72,7 @@ def contracted_solution(
     moments, natural_axes, small = np.array([2.0, 0, 0, 0, 0]), [], []
     for axis, (functions, own) in enumerate(zip(axes, (own.arrays() for own in contracted), strict=True)):
         others = [other for other in range(3) if other != axis]
-        weighted = np.tensordot(np.tensordot(cube, cube, (others, others)), own, 1)
+        weighted = np.tensordot(np.tensordot(cube, cube.conj(), (others, others)).real, own, 1)
         density = 2 * np.tensordot(weighted, own, ([0, 2], [0, 2]))
         moments[1] += np.vdot(density, functions.kinetic)
         moments[2 + axis] = np.vdot(density, functions.position())
@@ -86,7 +86,7 @@ def contracted_solution(
 
 def _natural_axis(functions: Functions, density: Array, cut: float) -> ContractedAxis:
     """The combinations that carry most of an axis's density and kinetic energy."""
-    whole, root = orbital_axis(functions).whole(), np.sqrt(np.diag(functions.kinetic) + SHIFT)
+    whole, root = orbital_axis(functions).whole(), np.sqrt(np.diag(functions.free) + SHIFT)
     values, vectors = np.linalg.eigh(density * np.outer(root, root))
     core = vectors * np.sqrt(np.abs(values)) / root[:, None]
     while len(natural := whole.truncated(core, SHIFT, cut)[0]) > NATURAL_AXIS_SIZE:
@@ -97,16 +97,17 @@ def _natural_axis(functions: Functions, density: Array, cut: float) -> Contracte
 def _orbitals_of_pair_function(axes: Axes, pairs: Array) -> Orbitals:
     """Natural orbitals, from (T + 2 SHIFT) Ψ as [(x₁, x₂), (y₁, y₂), (z₁, z₂)], on the products that matter most."""
     shape = [len(functions) for functions in axes]
-    x, y, z = (np.diag(functions.kinetic) for functions in axes)
+    x, y, z = (np.diag(functions.free) for functions in axes)
     kinetic = x[:, None, None] + y[:, None] + z + SHIFT
     pairs = pairs.reshape(np.repeat(shape, 2)).transpose(0, 2, 4, 1, 3, 5)
     for slab, own in zip(pairs, kinetic, strict=True):
         slab /= np.add.outer(own, kinetic)
-    kept = np.argsort(-kinetic * np.einsum("abcijk,abcijk->abc", pairs, pairs), axis=None)[:NATURAL_SET_SIZE]
+    weights = np.array([np.sum(np.abs(slab) ** 2, axis=(2, 3, 4)) for slab in pairs])
+    kept = np.argsort(-kinetic * weights, axis=None)[:NATURAL_SET_SIZE]
     functions = TripleSet.of(axes, np.column_stack(np.unravel_index(kept, shape)))
     members = (functions.triples[functions.members(own)] for own in range(CLASS_COUNT))
     blocks = (pairs[tuple(own.T)].reshape(len(own), kinetic.size) for own in members)
-    return _natural_orbitals(functions, [_leading(2 * block @ block.T, None) for block in blocks])
+    return _natural_orbitals(functions, [_leading(2 * block @ block.conj().T, None) for block in blocks])
 
 
 def _leading(density: Array, metric: Array | None) -> tuple[Array, Array]:

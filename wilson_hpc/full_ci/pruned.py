@@ -1,16 +1,20 @@
 """Full CI on one pruned set, in every sector that may hold a requested state."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.drivers.context import Context, Solution
 from wilson_hpc.full_ci.properties import pruned_solution
 from wilson_hpc.operators.model import Model
+from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.operators.pruned import pruned_hamiltonian
 from wilson_hpc.parallel.partition import Partition
 from wilson_hpc.solvers.eigenpairs import Eigenpairs
+from wilson_hpc.solvers.real_form import ComplexOperator, imaginary_mean, solve_complex
 from wilson_hpc.space.configurations import Configurations
-from wilson_hpc.space.sectors import Search, Sector, parity_classes
+from wilson_hpc.space.sectors import Sector, parity_classes
 from wilson_hpc.space.triples import TripleSet
 
 # A state that may yet drop below a chosen one counts this much towards importance, so that it is not starved.
@@ -20,7 +24,7 @@ CONTENDER_WEIGHT = 0.3
 class PrunedFullCI:
     def __init__(self, context: Context, model: Model, functions: TripleSet, tree: Tree | None = None) -> None:
         self._context, self._model, self.functions = context, model, functions
-        self._search = Search(context.job.states, context.frame.mirrors)
+        self._search = context.search
         self._pairs: dict[Sector, Eigenpairs] = {}
         if tree is not None:
             for sector in sorted(map(Sector.named, tree)):
@@ -54,17 +58,21 @@ class PrunedFullCI:
             if space.size:
                 pairs = Eigenpairs.guess(partition, space.kinetic(partition.local), min(count, space.size))
                 if sector in self._pairs:
-                    pairs.vectors[: len(self._pairs[sector])] = self._pairs[sector].vectors
+                    known = self._pairs[sector].vectors
+                    pairs.vectors = np.vstack([known, pairs.vectors[len(known) :]])
                 self._pairs[sector] = pairs
         self._chosen()  # Too small a set is refused before any work.
 
     def solve(self, tolerance: float) -> int:
-        context, products = self._context, 0
-        approximation = context.job.space.product_approximation
+        solver, products = self._context.solver, 0
         for sector, pairs in self._pairs.items():
             if pairs.errors.max() > tolerance:
-                with pruned_hamiltonian(self._model, self.functions, sector, context.team, approximation) as operator:
-                    context.solver.solve(operator, pairs, tolerance)
+                with self._operator(self._model, sector) as operator:
+                    if self._context.molecule.magnetic.any():
+                        with self._operator(self._model.imaginary_part, sector) as imaginary:
+                            solve_complex(solver, ComplexOperator(operator, imaginary), pairs, tolerance)
+                    else:
+                        solver.solve(operator, pairs, tolerance)
                 products += operator.products
                 del operator  # The next sector's tensors need its memory.
         return products
@@ -107,7 +115,16 @@ class PrunedFullCI:
             self._partition(sector).gather(self._pairs[sector].vectors[number]),
             self._pairs[sector].energies[number],
         )
-        return self._context.team.on_root(lambda: pruned_solution(self._space(sector), vector, energy))
+        solution = self._context.team.on_root(lambda: pruned_solution(self._space(sector), vector, energy))
+        if not (strength := self._context.molecule.magnetic_strength):
+            return solution
+        with self._operator(self._model.imaginary_part, sector) as imaginary:
+            paramagnetic = imaginary_mean(imaginary, self._pairs[sector].vectors[number])
+        return replace(solution, angular_momentum=2 * paramagnetic / strength)
+
+    def _operator(self, model: Model, sector: Sector) -> Operator:
+        context = self._context
+        return pruned_hamiltonian(model, self.functions, sector, context.team, context.job.space.product_approximation)
 
     def _chosen(self) -> list[tuple[Sector, int]]:
         return self._search.chosen({sector: pairs.energies for sector, pairs in self._pairs.items()})

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.axis.pairs import PairFactors
+from wilson_hpc.axis.functions import Functions
+from wilson_hpc.axis.pairs import PairFactors, Samples
 from wilson_hpc.axis.quadrature import Rule
+from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.operators.terms import Terms
 from wilson_hpc.parallel.partition import Partition
@@ -61,19 +63,44 @@ class PairStrip:
 
 @dataclass(frozen=True, eq=False)
 class Integrals:
-    """What a rank holds for one basis: its one-electron terms, and its strips if there are two electrons."""
+    """What a rank holds for one basis: its one-electron terms, and its strips if there are two electrons.
+
+    imaginary: in a magnetic field, the same for the Hamiltonian's imaginary part.
+    """
 
     functions: Axes
     core: Terms
     strips: tuple[PairStrip, ...]
     pair_rule: Rule
     team: Team
+    imaginary: "Integrals | None" = None
+
+    @staticmethod
+    def of(model: Model, functions: Axes, tolerance: float, team: Team) -> "Integrals":
+        strips: tuple[PairStrip, ...] = ()
+        if model.molecule.electrons == 2:
+            distinct = list(dict.fromkeys(functions))
+            factors = team.map(lambda number: _factorise(distinct[number], min(tolerance, 1e-5)), len(distinct))
+            built = [PairStrip(own, model.pair_rule.widths, team) for own in factors]
+            strips = tuple(built[distinct.index(own)] for own in functions)
+        imaginary = None
+        if model.molecule.magnetic.any():
+            terms = model.imaginary_part.core_terms(functions, team)
+            imaginary = Integrals(functions, terms, (), model.pair_rule, team)
+        return Integrals(functions, model.core_terms(functions, team), strips, model.pair_rule, team, imaginary)
+
+
+def _factorise(functions: Functions, accuracy: float) -> PairFactors:
+    """Functions of high kinetic energy have small coefficients, so their products need less accuracy."""
+    weights = np.diag((np.diag(functions.kinetic) / np.diag(functions.kinetic).min()) ** -0.5)
+    return Samples.of(functions).factorise(accuracy / 10, weights, weights)
 
 
 class ContractedOperator(Operator):
     """The vector holds the C[a, b, c] whose three exchange symmetries multiply to the sector's.
 
     Leaving out the others symmetrises the result, so the first electron's terms, doubled, stand for both electrons'.
+    In a magnetic field the products are those of the real part, and `imaginary` is the operator of the other.
     """
 
     def __init__(self, integrals: Integrals, sector: Sector, axes: Sequence[ContractedAxis]) -> None:
@@ -85,12 +112,19 @@ class ContractedOperator(Operator):
         self._arrays = [axis.arrays() for axis in axes]
         self._core = Terms(tuple(self._project_core(axis) for axis in range(3)))
         self._terms = self._core
-        if sector.electrons == 2:
+        self._paired = sector.electrons == 2 and bool(integrals.strips)
+        self.imaginary = ContractedOperator(integrals.imaginary, sector, axes) if integrals.imaginary else None
+        if self._paired:
             self._samples = [strip.sample(arrays) for strip, arrays in zip(integrals.strips, self._arrays, strict=True)]
             self._all_pairs = Terms(tuple(self._project_pairs(axis) for axis in range(3)))
             self._nodes = integrals.team.share(len(integrals.pair_rule))
             self._pairs = Terms(tuple(factor[self._nodes] for factor in self._all_pairs.factors))
             self._terms = self._core + self._pairs
+
+    def __exit__(self, error_type: type | None, *rest: object) -> None:
+        if self.imaginary is not None:
+            self.imaginary.__exit__(error_type, *rest)
+        super().__exit__(error_type, *rest)
 
     def add_share(self, whole: Array, result: Array) -> None:
         cube = np.zeros(self.allowed.shape)
@@ -98,9 +132,16 @@ class ContractedOperator(Operator):
         result[:-1] += self._terms.apply(cube)[self.allowed]
 
     def residual(self, cubes: Array, axis: int) -> Array:
-        """Σ_states Σ_bc C[a, b, c] ⟨χ_b χ_c|H|Ψ⟩ as [a, i, j]: one axis whole, the other two as mean fields."""
-        arrays, team = self._arrays[axis], self._integrals.team
+        """Σ_states Σ_bc C*[a, b, c] ⟨χ_b χ_c|H|Ψ⟩ as [a, i, j]: one axis whole, the other two as mean fields."""
         fields = np.sum([self._terms.mean_fields(cube, axis) for cube in cubes], axis=0)
+        result = self._apply_fields(fields.real.copy(), axis)
+        if np.iscomplexobj(fields):
+            result = result + 1j * self._apply_fields(fields.imag.copy(), axis)
+        return result if self.imaginary is None else result + 1j * self.imaginary.residual(cubes, axis)
+
+    def _apply_fields(self, fields: Array, axis: int) -> Array:
+        """Σ_t Σ_b fields[t, a, b] term_t χ_b."""
+        arrays, team = self._arrays[axis], self._integrals.team
         result = np.zeros_like(arrays)
         for rows, columns in self._blocks(axis):
             block = np.ascontiguousarray(arrays[:, rows, columns].transpose(0, 2, 1))
@@ -108,7 +149,7 @@ class ContractedOperator(Operator):
             for factor, field in zip(self._integrals.core.factors[axis], fields, strict=False):
                 summed += (field @ flat).reshape(summed.shape) @ factor[rows, rows].T
             result[:, rows, columns] = self._weight(axis) * summed.reshape(block.shape).transpose(0, 2, 1)
-        if self.sector.electrons == 2:
+        if self._paired:
             pair_fields = np.zeros_like(self._all_pairs.factors[axis])
             pair_fields[self._nodes] = fields[len(self._core) :]
             pair_fields = team.sum(pair_fields) * self._node_weights(axis)
@@ -120,7 +161,9 @@ class ContractedOperator(Operator):
         """⟨δ(r₁₂)⟩, as the expectation value of the narrowest Gaussian, normalised."""
         rule = self._integrals.pair_rule
         narrowest = Terms(tuple(factor[-1:] for factor in self._all_pairs.factors))
-        return float(np.vdot(cube, narrowest.apply(cube)) / rule.weights[-1] * (rule.widths[-1] ** 2 / np.pi) ** 1.5)
+        return float(
+            np.vdot(cube, narrowest.apply(cube)).real / rule.weights[-1] * (rule.widths[-1] ** 2 / np.pi) ** 1.5
+        )
 
     def _project_core(self, axis: int) -> Array:
         factors, arrays = self._integrals.core.factors[axis], self._arrays[axis]

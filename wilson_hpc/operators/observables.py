@@ -25,5 +25,5 @@ def orbital_moments(orbitals: Orbitals) -> Array:
     operators, moments = observables(orbitals.functions.axes), np.zeros(5)
     for orbital, occupation in enumerate(orbitals.occupations):
         cube, blocks = orbitals.cube(orbital), orbitals.functions.blocks(orbitals.classes[orbital])
-        moments += [occupation * np.vdot(cube, operator.restrict(blocks).apply(cube)) for operator in operators]
+        moments += [occupation * np.vdot(cube, operator.restrict(blocks).apply(cube)).real for operator in operators]
     return moments

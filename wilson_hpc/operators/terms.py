@@ -41,6 +41,8 @@ class Terms:
 
     def apply(self, cube: Array) -> Array:
         """Sequential summation on a whole cube [x, y, z]. Each product moves the summed index to the back."""
+        if np.iscomplexobj(cube):
+            return self.apply(cube.real.copy()) + 1j * self.apply(cube.imag.copy())
         result = np.zeros((cube.shape[0] * cube.shape[1], cube.shape[2]))
         for x, y, z in self._batches(cube.size):
             partial = _apply_two(x, y, cube)
@@ -48,10 +50,10 @@ class Terms:
         return result.reshape(cube.shape)
 
     def mean_fields(self, cube: Array, axis: int) -> Array:
-        """M[t, a′, a] = Σ C[a′, b′, c′] Y_t[b′, b] Z_t[c′, c] C[a, b, c], with `axis` in the place of a."""
+        """M[t, a′, a] = Σ C*[a′, b′, c′] Y_t[b′, b] Z_t[c′, c] C[a, b, c], with `axis` in the place of a."""
         order = [(axis + 1) % 3, (axis + 2) % 3, axis]
         cube = np.ascontiguousarray(cube.transpose(order))
-        unfolded = cube.reshape(-1, cube.shape[2])
+        unfolded = cube.reshape(-1, cube.shape[2]).conj()
         batches = Terms(tuple(self.factors[index] for index in order))._batches(cube.size)
         fields = [(_apply_two(x, y, cube) @ unfolded).transpose(0, 2, 1) for x, y, _ in batches]
         return np.concatenate([np.empty((0, cube.shape[2], cube.shape[2])), *fields])
@@ -63,6 +65,8 @@ class Terms:
 
 def _apply_two(x: Array, y: Array, cube: Array) -> Array:
     """X_t ⊗ Y_t on cube[a, b, c], as [term, c, (a′, b′)]."""
+    if np.iscomplexobj(cube):  # NumPy would make the factors complex too, at twice the cost.
+        return _apply_two(x, y, cube.real.copy()) + 1j * _apply_two(x, y, cube.imag.copy())
     partial = cube.reshape(len(cube), -1).T @ x.transpose(0, 2, 1)
     partial = partial.reshape(len(x), cube.shape[1], -1).transpose(0, 2, 1) @ y.transpose(0, 2, 1)
     return partial.reshape(len(x), cube.shape[2], -1)

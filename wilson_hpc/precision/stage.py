@@ -24,13 +24,15 @@ from wilson_hpc.job import Job
 from wilson_hpc.operators.model import Model
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.precision.discretisation import automatic_model, build_once, core_energy, nuclei_along
-from wilson_hpc.precision.tunnelling import binding_at_rim
+from wilson_hpc.precision.tunnelling import barrier_top, binding_at_rim
 from wilson_hpc.space.contracted import kinetic_eigenfunctions
 from wilson_hpc.space.triples import Axes
 from wilson_hpc.system.molecule import Molecule
 
 # A stage is repeated if its own solution asks for a box this much larger.
 MISFIT = 1.2
+# The box over a Landau orbit's tail. That falls faster than the lattice's own ragged edge, which needs the room.
+LANDAU_MARGIN = 2.5
 # An electron bound more weakly than this (hartree) is taken to be unbound.
 WEAKEST_BINDING = 2e-3
 
@@ -79,7 +81,7 @@ class Stage:
 
     def axes(self, molecule: Molecule, mirrors: Sequence[bool], spacing: float | None, team: Team) -> Axes:
         spacings = self._spacings(molecule, spacing)
-        fields = [(self._reach(molecule, axis), _gauge_momentum(molecule, axis)) for axis in range(3)]
+        fields = [(self._kind(molecule, axis), _gauge_momentum(molecule, axis)) for axis in range(3)]
         keys = [(mirrors[axis], nuclei_along(molecule, axis), fields[axis]) for axis in range(3)]
         return build_once(keys, lambda axis: self._axis(molecule, axis, mirrors[axis], spacings[axis]), team)
 
@@ -92,15 +94,19 @@ class Stage:
     def spacing(self, molecule: Molecule, axis: int = 2) -> float:
         """Of the spacings that give the tails enough cells, the one that needs the fewest Wilson functions.
 
-        Axes of equal reach share it, so that those with the same nuclei share their integrals.
+        Axes that the fields treat alike share it, so that those with the same nuclei share their integrals.
         """
-        reach = self._reach(molecule, axis)
-        alike = [other for other in range(3) if self._reach(molecule, other) == reach]
+        alike = [other for other in range(3) if self._kind(molecule, other) == self._kind(molecule, axis)]
 
         def functions(spacing: float) -> int:
             return sum(int(np.sum(self._momentum_limits(molecule, own, spacing) + 0.5)) for own in alike)
 
-        largest = reach / (1 + self._digits / 1.5)
+        digits = self._digits(molecule, axis)
+        # A Landau orbit fills its box, so the lattice's edge costs it a cell for each digit.
+        landau = np.log10(
+            1 + 2 * molecule.frequencies[axis] * molecule.electrons * (1 + self.measures.orbit) / self.level
+        )
+        largest = self._reach(molecule, axis) / max(1 + digits / 1.5, landau)
         return float(min(largest * 0.85 ** np.arange(12), key=functions))
 
     def lengths(self, molecule: Molecule, spacing: float | None) -> list[int]:
@@ -109,9 +115,12 @@ class Stage:
         return [int(np.sum(limits + 0.5)) + 1 + len(gaussians) for limits, gaussians in parts]
 
     def _spacings(self, molecule: Molecule, given: float | None) -> list[float]:
-        reaches = [self._reach(molecule, axis) for axis in range(3)]
-        spacings = {reach: given or self.spacing(molecule, reaches.index(reach)) for reach in set(reaches)}
-        return [spacings[reach] for reach in reaches]
+        kinds = [self._kind(molecule, axis) for axis in range(3)]
+        spacings = {kind: given or self.spacing(molecule, kinds.index(kind)) for kind in set(kinds)}
+        return [spacings[kind] for kind in kinds]
+
+    def _kind(self, molecule: Molecule, axis: int) -> tuple[float, float]:
+        return self._reach(molecule, axis), molecule.frequencies[axis]
 
     def _reach(self, molecule: Molecule, axis: int) -> float:
         binding, strength = self.measures.outer_binding, molecule.magnetic_strength
@@ -120,7 +129,7 @@ class Stage:
             return along
         orbit = molecule.electrons - 1 + self.measures.orbit
         outside = min(self.level / (strength + 2 * abs(binding)) / min(molecule.electrons, 6) / 8, 1e-2)
-        landau = np.sqrt(2 * special.gammainccinv(orbit + 1.5, outside) / strength)
+        landau = LANDAU_MARGIN * np.sqrt(2 * special.gammainccinv(orbit + 1.5, outside) / strength)
         landau += molecule.electric_strength / strength**2
         # Close to the nuclei a weak field does not confine, and the Landau level is no part of the binding.
         across = min(landau, self._tail(molecule, binding - strength * (orbit + 1) / 2))
@@ -135,11 +144,13 @@ class Stage:
         length = float(special.gammainccinv(2 * power + 1, min(outside, 1e-2)) / (2 * decay))
         if (steepness := molecule.electric_strength * length / decay**2) < 1e-6:
             return length
-        return float(length * (1 - max(1 - 3 * steepness, 0.0) ** (2 / 3)) / (2 * steepness))
+        stretched = length * (1 - max(1 - 3 * steepness, 0.0) ** (2 / 3)) / (2 * steepness)
+        return float(max(stretched, min(length, barrier_top(molecule))))
 
-    @property
-    def _digits(self) -> float:
-        return max(1.0, float(np.log10(2 * self.measures.inner_binding / self.level)))
+    def _digits(self, molecule: Molecule, axis: int) -> float:
+        """Of the energy of the motion along an axis."""
+        energy = 2 * abs(self.measures.inner_binding) + 4 * molecule.frequencies[axis]
+        return max(1.0, float(np.log10(energy / self.level)))
 
     @property
     def _cusp_momentum(self) -> float:
@@ -151,7 +162,7 @@ class Stage:
         m_max = int(np.ceil((np.abs(coordinates).max() + self._reach(molecule, axis)) / spacing - 0.5))
         centres = np.arange(-m_max, m_max + 1) * spacing
         distances = np.maximum(np.abs(centres[:, None] - coordinates).min(axis=1) - spacing, 0.0)
-        across = np.hypot(*np.delete(molecule.magnetic, axis))
+        across = 2 * molecule.frequencies[axis]
         outer, inner = (
             np.sqrt(2 * max(b, WEAKEST_BINDING) + across)
             for b in (self.measures.outer_binding, self.measures.inner_binding)
@@ -159,7 +170,7 @@ class Stage:
         fall = np.exp(-0.3 * (outer + inner) * distances)
         # However fine the lattice, cutting it at k leaves an error of about exp(−πk).
         band = np.maximum(np.maximum(inner * fall, outer) * spacing / np.pi, 0.55 * fall)
-        smooth = self._digits / 2 * (1 + band)
+        smooth = self._digits(molecule, axis) / 2 * (1 + band)
         limits = np.maximum(smooth, self._cusp_momentum * fall * spacing / np.pi - 0.5)
         return np.ceil(limits + _gauge_momentum(molecule, axis) * spacing / np.pi).astype(int)
 
@@ -172,21 +183,25 @@ class Stage:
         squares, demand = molecule.numbers.astype(float) ** 2, self._demand(molecule)
         return squares * demand ** (2 / 3), squares * (0.03 * demand) ** (2 / 5)
 
-    def _cusp_exponents(self, molecule: Molecule, momentum: float) -> tuple[list[Array], Array]:
+    def _cusp_exponents(self, molecule: Molecule, lowest: float) -> tuple[list[Array], Array]:
         """For each nucleus, a geometric series of exponents and the largest one that odd functions get too.
 
         The series starts far below the Wilson functions' highest momentum: their band has a ragged edge, and a seam
-        between the two kinds leaves an error that does not shrink from stage to stage.
+        between the two kinds leaves an error that does not shrink from stage to stage. Across a magnetic field it
+        starts below the Landau orbit's exponent too.
         """
         even, odd = self._cusp_limits(molecule)
-        ratio, lowest = np.exp(12 / np.log(max(self._demand(molecule), 1e3))), momentum**2 / 170
+        ratio = np.exp(12 / np.log(max(self._demand(molecule), 1e3)))
         counts = np.ceil(np.log(even / lowest) / np.log(ratio)) + 1
         return [lowest * ratio ** np.arange(count) for count in counts], odd * ratio
 
     def _primitives(self, molecule: Molecule, axis: int, spacing: float) -> tuple[Array, Primitives]:
         """k_max for each m, and the cusp functions."""
         limits = self._momentum_limits(molecule, axis, spacing)
-        exponents = self._cusp_exponents(molecule, np.pi * (limits.max() + 0.5) / spacing)
+        lowest = (np.pi * (limits.max() + 0.5) / spacing) ** 2 / 170
+        if molecule.frequencies[axis]:
+            lowest = min(lowest, molecule.frequencies[axis] / 4 + abs(self.measures.inner_binding) / 2)
+        exponents = self._cusp_exponents(molecule, lowest)
         return limits, nuclear_gaussians(molecule.positions[:, axis], *exponents)
 
     def _axis(self, molecule: Molecule, axis: int, mirrored: bool, spacing: float) -> Functions:

@@ -2,12 +2,18 @@
 
 import math
 
+from wilson_hpc.errors import InputError
 from wilson_hpc.system.molecule import Molecule
 
 
 def binding_at_rim(molecule: Molecule, binding: float) -> float:
     """The binding as seen from the nucleus that lies farthest down the field, where the barrier begins."""
     return binding + float(min(molecule.positions @ molecule.electric))
+
+
+def barrier_top(molecule: Molecule) -> float:
+    """The distance at which −Z/r − Fr is highest. An anion's neutral core counts as half a charge."""
+    return math.sqrt(max(molecule.charge + 1, 0.5) / molecule.electric_strength)
 
 
 def level_width(molecule: Molecule, binding: float) -> float:
@@ -26,3 +32,19 @@ def level_width(molecule: Molecule, binding: float) -> float:
     barrier = max(2 * decay**3 / molecule.electric_strength, 3 * (2 * n - 1), 1.0)
     logarithm = n * math.log(4) - 2 * math.lgamma(n + 1) + (2 * n - 1) * math.log(barrier) - barrier / 3
     return min(molecule.electrons, 2) * decay**2 / 2 * math.exp(min(logarithm, 20.0))
+
+
+def metastability(molecule: Molecule, binding: float, precision: float) -> list[str]:
+    """A warning if the width matters at this precision. A level as wide as it is deep is no level, and is refused."""
+    width = level_width(molecule, binding)
+    if width > max(binding, 0.0) / 4:
+        raise InputError(
+            f"an electric field of {molecule.electric_strength:g} tears the outer electron off, so there is no level "
+            "to compute. Weaken field.electric (one atomic unit is 5.14e11 V/m)"
+        )
+    if width < precision / 4:
+        return []
+    return [
+        f"the state is only metastable in this electric field: the outer electron tunnels out, which gives the level "
+        f"a width of roughly {width:.0e} Ha, and its energy is not defined more finely than that"
+    ]

@@ -59,7 +59,7 @@ class Configurations:
     def density(self, entries: slice, piece: Array) -> Array:
         """What a run of entries adds to the diagonal of the one-electron density, [function], per electron."""
         numbers = self.occupied(entries)
-        return np.mean([np.bincount(number, piece**2, len(self.functions)) for number in numbers], axis=0)
+        return np.mean([np.bincount(number, np.abs(piece) ** 2, len(self.functions)) for number in numbers], axis=0)
 
     def carry(self, old: "Configurations", vectors: Array, entries: slice) -> Array:
         """A run of entries of whole vectors [state, old entry]; new configurations start from zero."""

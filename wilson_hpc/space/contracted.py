@@ -3,7 +3,8 @@
     Ψ = Σ C[a, b, c] χ_a χ_b χ_c
 
 For two electrons χ is a function of (x₁, x₂). The χ are kept orthonormal and diagonal in the kinetic energy, so that
-the kinetic preconditioner is diagonal too.
+the kinetic preconditioner is diagonal too. On an axis that a magnetic field confines, "kinetic" and T stand for
+Functions.free. The χ are real even then, and only C is complex.
 """
 
 from collections.abc import Sequence
@@ -33,18 +34,23 @@ class Channel:
 def kinetic_eigenfunctions(functions: Functions) -> Functions:
     """The same space, with a diagonal kinetic energy."""
     blocks = [functions.block(parity) for parity in range(2)]
-    rotation = linalg.block_diag(*(np.linalg.eigh(functions.kinetic[block, block])[1] for block in blocks))
+    rotation = linalg.block_diag(*(np.linalg.eigh(functions.free[block, block])[1] for block in blocks))
     return functions.combine(rotation.T, functions.parity)
+
+
+def confined(functions: Functions, frequency: float, centre: float) -> Functions:
+    """Kinetic eigenfunctions, turned into those of a harmonic well."""
+    return kinetic_eigenfunctions(replace(functions, well=(frequency, centre))) if frequency else functions
 
 
 def parity_channel(functions: Functions, parity: int) -> Channel:
     block = functions.block(parity)
-    return Channel(sparse.csr_array(np.eye(len(functions))[block]), np.diag(functions.kinetic)[block])
+    return Channel(sparse.csr_array(np.eye(len(functions))[block]), np.diag(functions.free)[block])
 
 
 def exchange_channel(functions: Functions, parity: int, sign: int) -> Channel:
     """(|ij⟩ + sign |ji⟩)/√2 for the pairs whose parities multiply to `parity`."""
-    size, kinetic = len(functions), np.diag(functions.kinetic)
+    size, kinetic = len(functions), np.diag(functions.free)
     first, second = np.nonzero(np.tril(functions.parity[:, None] ^ functions.parity == parity, min(sign, 0)))
     weights, rows = np.where(first == second, 0.5, np.sqrt(0.5)), np.tile(np.arange(len(first)), 2)
     columns = np.concatenate([first * size + second, second * size + first])
@@ -109,7 +115,7 @@ class ContractedAxis:
 
         The measure is (T + shift)^½ ρ (T + shift)^½ with ρ the reduced density: plain occupations would drop the cusp.
         """
-        kept = []
+        kept, core = [], np.hstack([core.real, core.imag]) if np.iscomplexobj(core) else core
         for own, rows, kinetic in zip(self.vectors, self._split(core), self._split(self.kinetic), strict=True):
             root = np.sqrt(kinetic + shift)
             directions, values = _left_singular(rows * root[:, None])
@@ -121,21 +127,23 @@ class ContractedAxis:
     def enriched(self, core: Array, rest: Array, residual: Array, shift: float, budget: float) -> "ContractedAxis":
         """Append the preconditioned residual, leaving out what would gain less than `budget` hartree.
 
-        residual[a] = Σ core[a, all else] ⟨all else|H|Ψ⟩, shaped as `arrays`. rest[all else]: the other axes' kinetic
-        energy minus E. The correction δ solves T δ ρ + δ K = residual with K = core · rest · coreᵀ.
+        residual[a] = Σ core*[a, all else] ⟨all else|H|Ψ⟩, shaped as `arrays`. rest[all else]: the other axes' kinetic
+        energy minus E. The correction δ solves T δ ρ + δ K = residual with K = core · rest · core†.
+        A complex δ brings its real and its imaginary part.
         """
         vectors = []
         for (channel, own), rows, block in zip(
             self._parts(), self._split(core), self.coordinates(residual), strict=True
         ):
             directions, values = _left_singular(rows)
-            whitening = (directions[:, values > NOISE] / values[values > NOISE]).T
+            whitening = (directions[:, values > NOISE] / values[values > NOISE]).conj().T
             others = whitening @ rows
-            levels, rotation = np.linalg.eigh(others * rest @ others.T)
-            gradients = _outside(own, rotation.T @ whitening @ block)
+            levels, rotation = np.linalg.eigh(others * rest @ others.conj().T)
+            gradients = _outside(own, rotation.T @ whitening.conj() @ block)
             steps = gradients / (channel.kinetic + np.maximum(levels, shift / 10)[:, None])
-            gains, steps = np.sum(steps * gradients, axis=1), _outside(own, steps)
-            steps *= np.sqrt(gains / (steps**2 @ (channel.kinetic + shift) + 1e-300))[:, None]
+            gains, steps = np.sum(steps * gradients.conj(), axis=1).real, _outside(own, steps)
+            steps *= np.sqrt(gains / (np.abs(steps) ** 2 @ (channel.kinetic + shift) + 1e-300))[:, None]
+            steps = np.vstack([steps.real, steps.imag]) if np.iscomplexobj(steps) else steps
             values, mixtures = np.linalg.eigh(steps * (channel.kinetic + shift) @ steps.T)
             count = _worth_keeping(values[::-1], budget / len(self.channels))
             vectors.append(np.vstack([own, mixtures[:, ::-1][:, :count].T @ steps]))

@@ -12,6 +12,8 @@ from wilson_hpc.space.triples import CLASS_COUNT, axis_parity
 
 PARITY_NAMES = ("even", "odd")
 SPIN_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
+# A magnetic field reorders the angular momenta within a sector, and iteration cannot get from one to another.
+MAGNETIC_SPARES = 2
 
 
 class Sector(NamedTuple):
@@ -50,15 +52,17 @@ def parity_classes(mirrors: Sequence[bool]) -> list[int]:
 class Search:
     """Which sectors can hold the requested states, and how many states of each are still worth solving for."""
 
-    def __init__(self, requests: Sequence[Request], mirrors: Sequence[bool]) -> None:
-        self.requests = [(request.count, _sectors(request, mirrors)) for request in requests]
+    def __init__(self, requests: Sequence[Request], mirrors: Sequence[bool], magnetic: bool = False) -> None:
+        self.requests = [(request.count, _sectors(request, mirrors, magnetic)) for request in requests]
+        self._magnetic = magnetic
 
     def initial_counts(self, spares: int = 0) -> dict[Sector, int]:
         """Any one sector may hold all of a request. Spares guard against excited states that start out of order."""
         counts: dict[Sector, int] = {}
         for count, sectors in self.requests:
+            extra = MAGNETIC_SPARES if self._magnetic else spares * (count > 1)
             for sector in sectors:
-                counts[sector] = max(counts.get(sector, 0), count + spares * (count > 1))
+                counts[sector] = max(counts.get(sector, 0), count + extra)
         return counts
 
     def chosen(self, energies: Mapping[Sector, Array]) -> list[tuple[Sector, int]]:
@@ -86,12 +90,12 @@ def _lowest(count: int, sectors: list[Sector], energies: Mapping[Sector, Array])
     return [(sector, number) for _, sector, number in sorted(states)[:count]]
 
 
-def _sectors(request: Request, mirrors: Sequence[bool]) -> list[Sector]:
+def _sectors(request: Request, mirrors: Sequence[bool], magnetic: bool) -> list[Sector]:
     for axis, name in enumerate("xyz"):
         if request.parity[axis] != "any" and not mirrors[axis]:
             raise InputError(
                 f'method.states: parity "{request.parity[axis]}" in {name} needs a mirror plane {name} → −{name}, '
-                'which these nuclei lack. Write "any" there, or place the molecule symmetrically'
+                'which these nuclei or the fields lack. Write "any" there, or place the molecule symmetrically'
             )
     classes = [
         parity_class
@@ -101,5 +105,10 @@ def _sectors(request: Request, mirrors: Sequence[bool]) -> list[Sector]:
         )
     ]
     # The lowest state of one electron, and the lowest singlet of two, has no node and so is totally even.
-    nodeless = request.count == 1 and request.spin != "triplet" and 0 in classes
+    # In a magnetic field that still holds for one electron: the odd states are those that vanish on the plane.
+    nodeless = (
+        request.count == 1
+        and 0 in classes
+        and (request.spin == "doublet" or (request.spin == "singlet" and not magnetic))
+    )
     return [Sector(request.spin, parity_class) for parity_class in ([0] if nodeless else classes)]

@@ -17,7 +17,7 @@ def model_states(samples: Samples, functions: Functions, wells: Array, count: in
     """
     charges, centres, softenings = wells.T
     potential = (1 / np.hypot(samples.grid.points[:, None] - centres, softenings)) @ charges
-    hamiltonian = functions.kinetic - samples.ket * (potential * samples.grid.weights) @ samples.ket.T
+    hamiltonian = functions.free - samples.ket * (potential * samples.grid.weights) @ samples.ket.T
     states = []
     for block in map(functions.block, range(2)):
         lowest = np.linalg.eigh(hamiltonian[block, block])[1].T[: -(-count // (1 + functions.mirrored))]

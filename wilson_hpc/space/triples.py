@@ -103,12 +103,12 @@ class TripleSet:
 
     def to_cube(self, vector: Array, parity_class: int) -> Array:
         """The class's entries of vector[function] as [x, y, z] over the class's blocks, zero where pruned."""
-        cube = np.zeros([block.stop - block.start for block in self.blocks(parity_class)])
+        cube = np.zeros([block.stop - block.start for block in self.blocks(parity_class)], vector.dtype)
         cube[self._cube_index(parity_class)] = vector[self.members(parity_class)]
         return cube
 
     def from_cube(self, cube: Array, parity_class: int) -> Array:
-        vector = np.zeros(len(self))
+        vector = np.zeros(len(self), cube.dtype)
         vector[self.members(parity_class)] = cube[self._cube_index(parity_class)]
         return vector
 

@@ -44,6 +44,11 @@ class Molecule:
         return float(np.linalg.norm(self.magnetic))
 
     @property
+    def frequencies(self) -> Array:
+        """[xyz]: the diamagnetic energy is Σ ½ ω² x², and cross terms if the field is oblique."""
+        return np.hypot(np.roll(self.magnetic, 1), np.roll(self.magnetic, 2)) / 2
+
+    @property
     def electrons(self) -> int:
         return int(self.numbers.sum()) - self.charge
 
