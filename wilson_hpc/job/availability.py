@@ -15,8 +15,6 @@ def check_available(job: Job) -> None:
 
 
 def _field_refusals(job: Job) -> Iterator[str]:
-    if job.mean_field and job.basis.automatic and any(job.field.electric):
-        yield "this version cannot compute Hartree–Fock or DFT with field.electric"
     if not (strength := job.molecule_in_fields.magnetic_strength):
         return
     if job.basis.automatic and strength > STRONGEST_FIELD * (1 + 1e-9):
@@ -24,8 +22,6 @@ def _field_refusals(job: Job) -> Iterator[str]:
             f"field.magnetic has the strength {strength:g}, and the automatic basis follows a field only up to "
             f"{STRONGEST_FIELD:g} atomic units (one is 235,052 tesla). Lower it, or give a fixed basis."
         )
-    if job.mean_field and job.basis.automatic:
-        yield "this version cannot compute Hartree–Fock or DFT with field.magnetic"
     if job.mean_field and not job.basis.automatic:
         yield "field.magnetic with Hartree–Fock needs the automatic basis. Remove [basis] and [space]."
     if not job.hermitian:
@@ -36,6 +32,18 @@ def _field_refusals(job: Job) -> Iterator[str]:
 
 
 def _property_refusals(job: Job) -> Iterator[str]:
+    if job.properties.forces and any(job.field.magnetic):
+        yield (
+            "properties.forces is not available with field.magnetic: the gauge moves with the nuclei, and the forces "
+            "leave out that term. Remove one of them, or scan the energy."
+        )
     for name in ("polarizability", "forces"):
-        if getattr(job.properties, name):
-            yield f"this version cannot compute properties.{name}"
+        if not getattr(job.properties, name):
+            continue
+        if not job.basis.automatic or job.space.kind != "contracted":
+            yield (
+                f"properties.{name} needs the automatic basis, whose stages give the error estimate. "
+                "Remove [basis] and [space], and set method.precision."
+            )
+        if not job.mean_field:
+            yield f"this version cannot compute properties.{name} in full CI"
