@@ -15,7 +15,7 @@ from wilson_hpc.space.growth import Record, edge_warnings, functions_of, initial
 from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import TripleSet
 
-FIRST_TOLERANCE = 1e-4
+FIRST_TOLERANCE, DEAR_TOLERANCE = 1e-4, 2e-3
 # Below this size the order of states in different sectors still means nothing.
 TRUSTED_SIZE = 150
 # Growth factor, and steps that only swap functions at the final size. Large two-electron steps are the dear ones.
@@ -199,14 +199,20 @@ class PrunedRun:
         exhausted = len(functions) == self.size and np.array_equal(functions.triples, problem.functions.triples)
         progress.settled += len(functions) == progress.target or exhausted
         progress.previous = self.energies
-        # The vectors only have to rank the functions, so an error well below the step's gain is small enough.
-        # Without symmetry the energy is wrong in first order, so equally good vectors come with a worse one.
-        slack = 1 if self._context.job.hermitian else 15
-        progress.tolerance = max(self._context.tolerance, slack * min(progress.change / 20, FIRST_TOLERANCE))
+        progress.tolerance = max(self._context.tolerance, self._ranking_tolerance())
         # Energies fall about as 1/size, which tells how far they have yet to go.
         uncertainty = 4 * progress.change / (self._growth - 1) if self.size >= TRUSTED_SIZE else np.inf
-        problem.move(functions, max(progress.change, 10 * progress.tolerance), uncertainty)
+        problem.move(functions, max(progress.change, 3 * progress.tolerance), uncertainty)
         progress.solved = False
+
+    def _ranking_tolerance(self) -> float:
+        """The vectors only have to rank the functions, so an error well below the step's gain is small enough."""
+        tolerance = min(self._progress.change / 20, FIRST_TOLERANCE)
+        if not self._context.job.hermitian:
+            # The energy is then wrong in first order, so equally good vectors come with a worse one.
+            return 15 * tolerance
+        # The solvers' estimates are some ten times the true error, which is too dear a margin for large steps.
+        return max(tolerance, min(self._progress.change / 3, DEAR_TOLERANCE)) if self._dear else tolerance
 
     def _next_size(self) -> int:
         """Equal ratios, none above the growth factor, that end on the target."""

@@ -1,6 +1,7 @@
 """The parallel shape of every Hamiltonian: gather the vector, apply this rank's terms, allreduce."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from time import perf_counter
 from typing import Self
 
@@ -10,6 +11,21 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.errors import Interrupted
 from wilson_hpc.parallel.partition import Partition
 from wilson_hpc.parallel.shared import GatheredVector
+
+
+class Rotation(ABC):
+    """An orthogonal change to a basis in which an operator is nearly diagonal. Collective, on a rank's piece.
+
+    diagonal: what takes the place of Operator.kinetic there.
+    """
+
+    diagonal: Array
+
+    @abstractmethod
+    def forward(self, piece: Array) -> Array: ...
+
+    @abstractmethod
+    def backward(self, piece: Array) -> Array: ...
 
 
 class Operator(ABC):
@@ -28,6 +44,7 @@ class Operator(ABC):
         self.compute_seconds = 0.0
         self._scale = scale
         self._gathered = GatheredVector(partition)
+        self._result = np.empty(partition.size + 1)
 
     @abstractmethod
     def add_share(self, whole: Array, result: Array) -> None:
@@ -39,13 +56,21 @@ class Operator(ABC):
 
     def apply(self, piece: Array, single: bool = False) -> Array:
         """This rank's piece of H·v, from its piece of v."""
+        self.products += 1
+        return self.shared_out(self.add_single_share if single else self.add_share, piece)
+
+    def rotation(self) -> Rotation | None:
+        """Collective. A better preconditioner than the kinetic energy's diagonal, if one is worth its cost."""
+        return None
+
+    def shared_out(self, add_share: Callable[[Array, Array], None], piece: Array) -> Array:
+        """A linear map of which each rank applies a part to the whole vector."""
         whole = self._gathered.fill(piece / self._scale)
         start = perf_counter()
-        result = np.zeros(len(whole))
-        (self.add_single_share if single else self.add_share)(whole, result)
+        self._result.fill(0.0)
+        add_share(whole, self._result)
         self.compute_seconds += perf_counter() - start
-        self.products += 1
-        return self.partition.team.sum(result)[self.partition.local] * self._scale
+        return self.partition.team.sum(self._result)[self.partition.local] * self._scale
 
     def __enter__(self) -> Self:
         return self

@@ -9,8 +9,9 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.axis.quadrature import Rule
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.pair_tensors import pair_tensors
-from wilson_hpc.operators.partitioned import Operator
+from wilson_hpc.operators.partitioned import Operator, Rotation
 from wilson_hpc.operators.product import ProductSum, path_weights
+from wilson_hpc.operators.rotation import BandRotation
 from wilson_hpc.operators.sequential import SequentialSum
 from wilson_hpc.operators.terms import Terms
 from wilson_hpc.parallel.partition import Partition, deal_nodes
@@ -18,6 +19,10 @@ from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.sectors import Sector
 from wilson_hpc.space.triples import CLASS_COUNT, TripleSet
+
+# A shorter vector's product costs less than the rotations around it.
+ROTATED_ENTRIES = 3000
+CACHED_NUMBERS = 2**14
 
 
 class Sum(Protocol):
@@ -82,7 +87,11 @@ class TwoElectronOperator(_Hamiltonian):
         super().__init__(space, team, approximation)
         self._core = _CoreProduct(core, space, team, approximation)
         self._pairs = _pair_sum(space, model.pair_rule, team, approximation)
-        self.has_single = self._pairs.has_single
+        self._space, self.has_single = space, self._pairs.has_single
+
+    def rotation(self) -> Rotation | None:
+        worthwhile = self.hermitian and self._space.size >= ROTATED_ENTRIES
+        return BandRotation(self, self._space, self._core.matrices) if worthwhile else None
 
     def add_share(self, whole: Array, result: Array) -> None:
         self._core.add(whole, result)
@@ -109,13 +118,13 @@ class _CoreProduct:
 
     def __init__(self, terms: Terms, space: Configurations, team: Team, approximation: bool | str) -> None:
         functions, numbers = space.functions, np.arange(len(space.functions))
-        self._blocks = []
+        self._blocks, self.matrices = [], {}
         for parity_class in range(CLASS_COUNT):
             members = functions.members(parity_class)
             rows, partners = numbers[members], numbers[functions.members(parity_class ^ space.sector.parity_class)]
             if not (len(rows) and len(partners)):
                 continue
-            matrix = team.sum(dense_matrix(terms, functions.triples[members].T))
+            matrix = self.matrices[parity_class] = team.sum(dense_matrix(terms, functions.triples[members].T))
             if approximation:
                 matrix *= path_weights(functions, members, approximation == "symmetrized")
             columns = partners[team.share(len(partners))]
@@ -133,9 +142,13 @@ class _CoreProduct:
 def dense_matrix(terms: Terms, indices: Sequence[Array] | Array) -> Array:
     """The terms as one matrix [function, function], for functions given as indices[xyz][function]."""
     matrix = np.zeros((len(indices[0]), len(indices[0])))
+    step = max(1, CACHED_NUMBERS // max(1, len(matrix)))
     for factors in zip(*terms.factors, strict=True):
-        x, y, z = (factor[:, index].take(index, axis=0) for factor, index in zip(factors, indices, strict=True))
-        x *= y
-        x *= z
-        matrix += x
+        tables = [factor.take(index, axis=1) for factor, index in zip(factors, indices, strict=True)]
+        # A few rows at a time, so that the temporaries stay in the cache.
+        for rows in (slice(start, start + step) for start in range(0, len(matrix), step)):
+            x, y, z = (table.take(index[rows], axis=0) for table, index in zip(tables, indices, strict=True))
+            x *= y
+            x *= z
+            matrix[rows] += x
     return matrix

@@ -12,9 +12,13 @@ from wilson_hpc.errors import InputError
 from wilson_hpc.job import Job
 from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.solvers import block_davidson, morgan_scott
-from wilson_hpc.solvers.eigenpairs import Eigenpairs, rayleigh_ritz
+from wilson_hpc.solvers.eigenpairs import Eigenpairs, Multiply, orthonormalise, rayleigh_ritz
+from wilson_hpc.solvers.problem import Problem, preconditioned
 
 SLEPC_METHODS = ("krylov-schur", "davidson")
+KRYLOV_METHODS = ("krylov-schur", "arpack")
+# Down to this tolerance, in hartree, vectors come from single-precision products, and only their energies from double.
+SINGLE_TOLERANCE = 1e-9
 
 
 def has_slepc() -> bool:
@@ -53,34 +57,45 @@ class Eigensolver:
 
     def solve(self, operator: Operator, pairs: Eigenpairs, tolerance: float) -> None:
         """Improve the pairs in place until their errors are within the tolerance, or the iterations run out."""
-
-        def multiply(piece: Array) -> Array:
-            self.before_product()
-            return operator.apply(piece)
-
-        size, cycles = operator.partition.size, self.max_iterations
+        size = operator.partition.size
         if size <= 16 + 5 * len(pairs):
             # The space is no larger than an iterative method's own subspace.
-            energies, vectors = rayleigh_ritz(operator, multiply, np.eye(size)[:, operator.partition.local])
-            pairs.energies, pairs.vectors, pairs.errors = (
-                energies[: len(pairs)],
-                vectors[: len(pairs)],
-                np.zeros(len(pairs)),
-            )
-        elif self.method == "block-davidson":
-            block_davidson.solve(operator, multiply, pairs, tolerance, cycles)
+            basis = np.eye(size)[:, operator.partition.local]
+            energies, vectors = rayleigh_ritz(operator, self._multiply(operator, False), basis)
+            pairs.energies, pairs.vectors = energies[: len(pairs)], vectors[: len(pairs)]
+            pairs.errors = np.zeros(len(pairs))
+            return
+        # A Hermitian operator's energies are wrong only in second order of their vectors' rounding errors.
+        single = operator.has_single and operator.hermitian and tolerance >= SINGLE_TOLERANCE
+        with preconditioned(operator, self._multiply(operator, single), pairs) as problem:
+            self._iterate(problem, pairs, tolerance)
+        if single or (len(pairs) > 1 and self.method in KRYLOV_METHODS):
+            # Never interrupted: the pairs already count as solved, so a restart would not come back here.
+            basis = orthonormalise(operator.partition, pairs.vectors, pairs.vectors[:0])
+            pairs.energies, pairs.vectors = rayleigh_ritz(operator, operator.apply, basis)
+
+    def _multiply(self, operator: Operator, single: bool) -> Multiply:
+        def multiply(piece: Array) -> Array:
+            self.before_product()
+            return operator.apply(piece, single=True) if single else operator.apply(piece)
+
+        return multiply
+
+    def _iterate(self, problem: Problem, pairs: Eigenpairs, tolerance: float) -> None:
+        if self.method == "block-davidson":
+            block_davidson.solve(problem, pairs, tolerance, self.max_iterations)
         elif self.method == "davidson":
             from wilson_hpc.solvers import slepc
 
-            slepc.davidson(operator, multiply, pairs, tolerance, cycles, self.options)
+            slepc.davidson(problem, pairs, tolerance, self.max_iterations, self.options)
         else:
-            morgan_scott.solve(operator, multiply, self._krylov(operator), pairs, tolerance, cycles)
+            morgan_scott.solve(problem, self._krylov(problem), pairs, tolerance, self.max_iterations)
 
-    def _krylov(self, operator: Operator) -> morgan_scott.Krylov:
+    def _krylov(self, problem: Problem) -> morgan_scott.Krylov:
         if self.method == "arpack":
             from wilson_hpc.solvers import arpack
 
-            return partial(arpack.lowest, operator, self.max_iterations)
+            return partial(arpack.lowest, problem, self.max_iterations)
         from wilson_hpc.solvers import slepc
 
-        return partial(slepc.lowest, operator, self.max_iterations, self.options)
+        return partial(slepc.lowest, problem, self.max_iterations, self.options)

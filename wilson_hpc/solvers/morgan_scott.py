@@ -10,38 +10,35 @@ from collections.abc import Callable
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.operators.partitioned import Operator
-from wilson_hpc.solvers.eigenpairs import Eigenpairs, Multiply, orthonormalise, rayleigh_ritz, shifted_kinetic
+from wilson_hpc.solvers.eigenpairs import Eigenpairs, Multiply, orthonormalise, shifted_kinetic
+from wilson_hpc.solvers.problem import Problem
 
-# (multiply, start, residual norm) → the lowest eigenvalue and its unit vector, or None if it was not reached.
-Krylov = Callable[[Multiply, Array, float], tuple[float, Array] | None]
+# (multiply, start, residual norm, subspace size) → the lowest eigenvalue and its unit vector, or None if not reached.
+Krylov = Callable[[Multiply, Array, float, int], tuple[float, Array] | None]
 
 # Energy errors are second order in a residual, over a gap in A's spectrum. This is the smallest gap assumed.
 GAP = 0.03
 SMALLEST_RESIDUAL = 1e-14
+# Convergence is tested only at a restart, so a short subspace wastes fewer products.
+SHORTEST_SUBSPACE, LONGEST_SUBSPACE = 3, 6
 
 
-def solve(
-    operator: Operator, multiply: Multiply, krylov: Krylov, pairs: Eigenpairs, tolerance: float, cycles: int
-) -> None:
-    partition = operator.partition
+def solve(problem: Problem, krylov: Krylov, pairs: Eigenpairs, tolerance: float, cycles: int) -> None:
+    partition = problem.partition
     found = pairs.vectors[:0]
     for state in range(len(pairs)):
         previous = None
         for _ in range(cycles):
             if pairs.errors[state] <= tolerance:
                 break
-            previous = _cycle(operator, multiply, krylov, pairs, state, found, tolerance, previous)
+            previous = _cycle(problem, krylov, pairs, state, found, tolerance, previous)
             if previous is None:
                 break
         found = np.vstack([found, orthonormalise(partition, pairs.vectors[state : state + 1], found)])
-    if len(pairs) > 1:
-        pairs.energies, pairs.vectors = rayleigh_ritz(operator, multiply, found)
 
 
 def _cycle(
-    operator: Operator,
-    multiply: Multiply,
+    problem: Problem,
     krylov: Krylov,
     pairs: Eigenpairs,
     state: int,
@@ -50,38 +47,47 @@ def _cycle(
     previous: tuple[float, float] | None,
 ) -> tuple[float, float] | None:
     """One Krylov solve and one update of E. Returns the E that was tried and its θ, or None if the solve failed."""
-    partition = operator.partition
+    partition = problem.partition
     [vector] = orthonormalise(partition, pairs.vectors[state : state + 1], found)
     energy = pairs.energies[state]
     if np.isnan(energy):
-        energy = pairs.energies[state] = float(partition.inner(vector, multiply(vector)))
-    root = np.sqrt(shifted_kinetic(operator.kinetic, energy))
+        energy = pairs.energies[state] = float(partition.inner(vector, problem.multiply(vector)))
+    root = np.sqrt(shifted_kinetic(problem.kinetic, energy))
     scale = float(partition.inner(vector * root, vector * root))
 
     def preconditioned(piece: Array) -> Array:
         """A(E) + 1: with its eigenvalue near one, relative and absolute residuals agree in every library."""
         trial = piece / root
         if not len(found):
-            return (multiply(trial) - energy * trial) / root + piece
+            return (problem.multiply(trial) - energy * trial) / root + piece
         known = partition.inner(found, trial) @ found
-        product = multiply(trial - known) - energy * (trial - known)
+        product = problem.multiply(trial - known) - energy * (trial - known)
         return (product - partition.inner(found, product) @ found + scale * known) / root + piece
 
     expected = min(pairs.errors[state], scale / 10)
-    aim = max(tolerance / 2, min(_left_over(expected, scale, operator.hermitian) / 3, expected / 100))
-    residual = np.sqrt(aim * GAP / scale) if operator.hermitian else aim / scale
-    solution = krylov(preconditioned, vector * root, max(residual, SMALLEST_RESIDUAL))
+    aim = max(tolerance / 2, min(_left_over(expected, scale, problem.hermitian) / 3, expected / 100))
+    residual = np.sqrt(aim * GAP / scale) if problem.hermitian else aim / scale
+    solution = krylov(
+        preconditioned, vector * root, max(residual, SMALLEST_RESIDUAL), _subspace(problem, expected / aim)
+    )
     if solution is None:
         return None
     value, vector = solution[0] - 1, solution[1] / root
     square = float(partition.inner(vector, vector))
     change = value / square
-    if not operator.hermitian and previous and 0.5 < square * (previous[0] - energy) / (value - previous[1] or 1) < 2:
+    if not problem.hermitian and previous and 0.5 < square * (previous[0] - energy) / (value - previous[1] or 1) < 2:
         # Without the left vector the Rayleigh quotient converges only linearly; the secant knows the true slope.
         change = value * (previous[0] - energy) / (value - previous[1])
     pairs.vectors[state], pairs.energies[state] = vector / np.sqrt(square), energy + change
-    pairs.errors[state] = aim + _left_over(abs(change), scale, operator.hermitian)
+    pairs.errors[state] = aim + _left_over(abs(change), scale, problem.hermitian)
     return energy, value
+
+
+def _subspace(problem: Problem, gain: float) -> int:
+    """In a rotated basis each product gains about a digit."""
+    if not problem.rotated:
+        return LONGEST_SUBSPACE
+    return int(np.clip(round(2 + np.log10(gain)), SHORTEST_SUBSPACE, LONGEST_SUBSPACE))
 
 
 def _left_over(change: float, scale: float, hermitian: bool) -> float:

@@ -11,11 +11,9 @@ from slepc4py import SLEPc
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.errors import InputError, Interrupted
-from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.solvers.eigenpairs import Eigenpairs, Multiply, shifted_kinetic
+from wilson_hpc.solvers.problem import Problem
 
-# Convergence is tested only at a restart, so a short subspace wastes fewer products.
-SUBSPACE = 6
 INDEX_LIMIT = int(np.iinfo(PETSc.IntType).max)
 
 
@@ -43,29 +41,27 @@ class _Shell:
 
 
 def lowest(
-    operator: Operator, restarts: int, options: str, multiply: Multiply, start: Array, residual: float
+    problem: Problem, restarts: int, options: str, multiply: Multiply, start: Array, residual: float, subspace: int
 ) -> tuple[float, Array] | None:
     """Krylov–Schur for the lowest eigenvalue and this rank's piece of its unit vector; None if it did not get there."""
-    with _problem(operator, multiply, start[None], SUBSPACE) as solver:
+    with _solver_for(problem, multiply, start[None], subspace) as solver:
         solver.setType(SLEPc.EPS.Type.KRYLOVSCHUR)
         solver.setTolerances(residual, restarts)
         values, vectors = _solve(solver, options, 1)
     return (float(values[0]), vectors[0]) if len(values) else None
 
 
-def davidson(
-    operator: Operator, multiply: Multiply, pairs: Eigenpairs, tolerance: float, cycles: int, options: str
-) -> None:
+def davidson(problem: Problem, pairs: Eigenpairs, tolerance: float, cycles: int, options: str) -> None:
     """Generalised Davidson with the kinetic preconditioner, in cycles that each gain four digits."""
     count = len(pairs)
     while pairs.errors.max() > tolerance:
         aim = max(tolerance, min(pairs.errors.max(), 1.0) * 1e-4)
-        diagonal = shifted_kinetic(operator.kinetic, np.nan_to_num(pairs.energies[-1], nan=1.0))
-        with _problem(operator, multiply, pairs.vectors, 12 + 4 * count) as solver:
+        diagonal = shifted_kinetic(problem.kinetic, np.nan_to_num(pairs.energies[-1], nan=1.0))
+        with _solver_for(problem, problem.multiply, pairs.vectors, 12 + 4 * count) as solver:
             solver.setType(SLEPc.EPS.Type.GD)
             solver.setGDBlockSize(count)
             solver.setGDInitialSize(count)
-            solver.setTolerances(np.sqrt(aim) / 10 if operator.hermitian else aim, 10 * cycles)
+            solver.setTolerances(np.sqrt(aim) / 10 if problem.hermitian else aim, 10 * cycles)
             _precondition(solver, lambda piece, diagonal=diagonal: piece / diagonal)  # type: ignore[misc]
             values, vectors = _solve(solver, options, count)
         if len(values) < count:
@@ -84,9 +80,9 @@ def _precondition(solver: Any, multiply: Multiply) -> None:
 
 
 @contextmanager
-def _problem(operator: Operator, multiply: Multiply, starts: Array, subspace: int) -> Iterator[Any]:
+def _solver_for(problem: Problem, multiply: Multiply, starts: Array, subspace: int) -> Iterator[Any]:
     """An eigenproblem whose objects are destroyed at the same moment on every rank; garbage collection is not."""
-    partition, shell = operator.partition, _Shell(multiply)
+    partition, shell = problem.partition, _Shell(multiply)
     if partition.size > INDEX_LIMIT:
         raise InputError("the vector is too long for this PETSc: build it --with-64-bit-indices, or lower space.size")
     communicator: Any = partition.team.communicator or MPI.COMM_SELF
@@ -99,7 +95,7 @@ def _problem(operator: Operator, multiply: Multiply, starts: Array, subspace: in
         for vector, start in zip(vectors, starts, strict=True):
             vector.array_w[:] = start
         solver.setOperators(matrix)
-        solver.setProblemType(SLEPc.EPS.ProblemType.HEP if operator.hermitian else SLEPc.EPS.ProblemType.NHEP)
+        solver.setProblemType(SLEPc.EPS.ProblemType.HEP if problem.hermitian else SLEPc.EPS.ProblemType.NHEP)
         solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
         solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
         solver.setDimensions(len(starts), subspace)
