@@ -33,13 +33,19 @@ class GradedLine:
     mirrored: bool
 
     @staticmethod
-    def around(centres: Array, cores: Array, crowding: float, reach: float, mirrored: bool) -> "GradedLine":
-        """`crowding` points per e-fold of distance from each centre, down to the radius of its core."""
+    def around(
+        centres: Array, cores: Array, crowding: float, reach: float, mirrored: bool, evenly: tuple[float, float]
+    ) -> "GradedLine":
+        """`crowding` points per e-fold of distance from each centre, down to the radius of its core.
+
+        evenly: the fewest points per bohr, and how far from the origin that holds.
+        """
 
         def density(x: Array) -> Array:
             squares = (x[..., None] - centres) ** 2
             near = 1 / ((squares + cores**2) * (1 + squares / RANGE**2))
-            return np.sqrt(near.sum(axis=-1) + 1 / (x**2 + (np.abs(centres).max() + RANGE) ** 2))
+            even = (evenly[0] / crowding) ** 2 / (1 + (x / evenly[1]) ** 6)
+            return np.sqrt(near.sum(axis=-1) + even + 1 / (x**2 + (np.abs(centres).max() + RANGE) ** 2))
 
         samples = centres[:, None] + cores[:, None] * np.sinh(np.linspace(-20, 20, 401))
         samples = np.unique(np.clip(samples, -WALL, WALL))

@@ -10,6 +10,7 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.axis.grid import fine_grid
 from wilson_hpc.mean_field.atoms import EXCHANGE, Shell, atomic_shells
 from wilson_hpc.operators.mesh_fock import MeshFock
+from wilson_hpc.precision.magnetism import gauge_waves
 from wilson_hpc.space.cubes import Cubes, of_class
 from wilson_hpc.space.determinant import Determinant
 from wilson_hpc.system.molecule import Molecule
@@ -63,13 +64,12 @@ def _atomic_orbitals(cubes: Cubes, molecule: Molecule) -> Determinant:
     grids = [fine_grid(own.primitives) for own in cubes.axes]
     samples = [own.values(grid.points) * grid.weights for own, grid in zip(cubes.axes, grids, strict=True)]
     shells, rows, classes = _shells(molecule), [], []
-    for number, position in zip(molecule.numbers, molecule.positions, strict=True):
+    for number, position, wavenumbers in zip(molecule.numbers, molecule.positions, gauge_waves(molecule), strict=True):
         if np.any((position < 0) & cubes.folded):
             continue
         images = 2 ** np.sum((position > 0) & cubes.folded)
         exponents, highest = shells[number][0].exponents, max(shell.momentum for shell in shells[number])
-        # A field B turns an atom away from the gauge origin into itself times exp(−i (B × R)·r / 2).
-        waves = -0.5j * np.cross(molecule.magnetic, position) if molecule.magnetic_strength else np.zeros(3)
+        waves = 1j * wavenumbers if molecule.magnetic_strength else wavenumbers
         squeezes = molecule.magnetic_strength / 8 * np.array([1, 1, 0])
         factors = [
             cubes.by_parity(

@@ -14,6 +14,7 @@ from wilson_hpc.mean_field.properties import Properties
 from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.search import SHAKES, Candidate, Search, contenders
 from wilson_hpc.mean_field.transfer import from_elsewhere
+from wilson_hpc.operators.landau import Landau
 from wilson_hpc.precision.orbital_axes import orbital_axes
 from wilson_hpc.precision.stage import Measures, Stage
 from wilson_hpc.sizing.mean_field import mean_field_bytes
@@ -102,6 +103,10 @@ class MeanFieldRung:
         best = self._best
         solution = best.field.solution(self._cubes.orbitals(best.field.determinant))
         solution = replace(solution, energy=self.energies[0], stable=best.stable, functional=self._functional.name)
+        if strength := self._context.molecule.magnetic_strength:
+            solution = replace(
+                solution, angular_momentum=Landau(self._cubes, strength).mean_rotation(best.field.determinant)
+            )
         if self.settled and self._properties:
             solution = self._properties.added_to(solution, self._coarser)
         if dispersion := self._dispersion:

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from wilson_hpc.arrays import Array
+from wilson_hpc.operators.landau import Landau
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.determinant import Determinant, block_eigenvectors
 
@@ -26,6 +27,10 @@ class Operator(Protocol):
     def rounding(self) -> float:
         """The relative error of an energy."""
 
+    @property
+    def landau(self) -> Landau | None:
+        """The magnetic field, if there is one."""
+
     def kinetic(self, determinant: Determinant) -> Array:
         """The diagonal of the kinetic energy, [orbital or 1, function]."""
 
@@ -38,7 +43,8 @@ class Slope:
     """dE = 2 Re ⟨gradient|δφ⟩ for changes δφ[orbital, function] that keep the orbitals orthonormal.
 
     multipliers: ⟨φ_j|n_i F φ_i⟩ as [i, j]. levels, rotation: the orbital energies, and the canonical orbitals as
-    [orbital, canonical orbital]. diagonal: n (T − ε) for those, as [canonical orbital, function].
+    [orbital, canonical orbital]. diagonal: n (T − ε) for those, as [canonical orbital, function]. In a magnetic field
+    T is `landau`, and the functions are its eigenfunctions.
     """
 
     determinant: Determinant
@@ -48,6 +54,7 @@ class Slope:
     levels: Array
     rotation: Array
     diagonal: Array
+    landau: Landau | None
 
     @staticmethod
     def at(determinant: Determinant, operator: Operator) -> "Slope":
@@ -58,22 +65,31 @@ class Slope:
         multipliers = (multipliers + multipliers.conj().T) / 2
         # Degenerate orbitals must be turned alike on all ranks.
         levels, rotation = operator.team.broadcast(block_eigenvectors(multipliers / occupations, determinant.alike))
-        diagonal = occupations * (operator.kinetic(determinant) + np.maximum(-levels, SMALLEST_SHIFT)[:, None])
+        landau = operator.landau
+        free = landau.levels(determinant.classes) if landau else operator.kinetic(determinant)
+        bindings = np.maximum((landau.threshold if landau else 0.0) - levels, SMALLEST_SHIFT)
+        diagonal = occupations * (free + bindings[:, None])
         products -= multipliers @ determinant.coefficients
-        return Slope(determinant, energy, products, multipliers, levels, rotation, diagonal)
+        return Slope(determinant, energy, products, multipliers, levels, rotation, diagonal, landau)
 
     def preconditioned(self, vectors: Array, power: float = 1.0) -> Array:
         """D^(−power) on allowed changes [orbital, function], where D stands for half the Hessian."""
         determinant, back = self.determinant, self.rotation.conj().T
         inside = determinant.components(vectors)
-        result = back @ (vectors - inside @ determinant.coefficients)
-        result /= self.diagonal if power == 1 else self.diagonal**power
+        result = self.scaled(back @ (vectors - inside @ determinant.coefficients), -power)
         result = determinant.outside(self.rotation @ result)
         if np.any(determinant.orthogonal & ~determinant.alike):
             gaps = (np.abs(self.levels[:, None] - self.levels) + PAIRING) / 2
             angles = back @ (inside * ~determinant.alike) @ self.rotation / gaps**power
             result += self.rotation @ angles @ back @ determinant.coefficients
         return result
+
+    def scaled(self, vectors: Array, power: float) -> Array:
+        """diagonal^power on vectors[orbital, function]."""
+        factors = self.diagonal**power
+        if self.landau is None:
+            return vectors * factors
+        return self.landau.from_eigenfunctions(self.landau.to_eigenfunctions(vectors) * factors)
 
     def allowed(self, vectors: Array) -> Array:
         """The part of vectors[orbital, function] that changes the state and keeps the orbitals orthonormal."""

@@ -45,7 +45,7 @@ class Diis:
     def next(self, slope: Slope, step: Array) -> Determinant:
         team, vectors = self.team, slope.determinant.coefficients
         self.trials = [*self.trials, own_part(vectors + step, team)][-HISTORY:]
-        self.residuals = [*self.residuals, own_part(step * np.sqrt(slope.diagonal), team)][-HISTORY:]
+        self.residuals = [*self.residuals, own_part(slope.scaled(step, 0.5), team)][-HISTORY:]
         self.overlaps = np.pad(self.overlaps[1 - HISTORY :, 1 - HISTORY :], (0, 1))
         row = team.sum(np.array([np.vdot(own, self.residuals[-1]).real for own in self.residuals]))
         self.overlaps[-1], self.overlaps[:, -1] = row, row

@@ -26,7 +26,7 @@ class Fock:
     core: Terms
     coulomb: Coulomb
     team: Team
-    rounding = 1e-14
+    rounding, landau = 1e-14, None
 
     def kinetic(self, determinant: Determinant) -> Array:
         return self.coulomb.functions.kinetic[None]

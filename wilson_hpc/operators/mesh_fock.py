@@ -8,10 +8,10 @@ import numpy as np
 from wilson_hpc.arrays import Array
 from wilson_hpc.operators.attraction import Core
 from wilson_hpc.operators.exchange import exchange_energy, exchange_products
+from wilson_hpc.operators.landau import Landau
 from wilson_hpc.operators.mesh import Mesh
 from wilson_hpc.operators.planes import Planes
 from wilson_hpc.operators.poisson import Poisson
-from wilson_hpc.operators.terms import Terms
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.determinant import Determinant
 
@@ -40,15 +40,14 @@ class Functional(Protocol):
 class MeshFock:
     """F φ_i = (T + V + V_Hartree + v_xc) φ_i − a Σ_j (K_ij / n_i) V_ij φ_j.
 
-    external: the smooth part of V on this rank's planes, [x, y, z]. cores: the rest of it.
-    rotation: in a magnetic field, the real terms whose sum times −i is (B/2) L_z.
+    external: the smooth part of V on this rank's planes, [x, y, z]. cores: the rest of it. landau: a magnetic field.
     """
 
     mesh: Mesh
     poisson: Poisson
     external: Array
     cores: list[Core]
-    rotation: Terms | None
+    landau: Landau | None
     functional: Functional
     team: Team
 
@@ -123,8 +122,7 @@ class MeshFock:
         for factor, part in [(1, cubes.real), (1j, cubes.imag)] if np.iscomplexobj(cubes) else [(1, cubes)]:
             for core in self.cores:
                 products += factor * core.apply(part, own.classes)
-            if self.rotation is not None:
-                for product, cube, parity_class in zip(products, part, own.classes, strict=True):
-                    product -= 1j * factor * self.rotation.restrict(self.mesh.cubes.blocks(parity_class)).apply(cube)
         products = products.reshape(len(own), -1)
+        if self.landau is not None:
+            products += self.landau.apply(own.coefficients)
         return share, products, float(own.occupations @ np.sum(own.coefficients.conj() * products, axis=1).real)

@@ -7,11 +7,12 @@ from wilson_hpc.axis.graded import GradedLine
 from wilson_hpc.axis.grid import extent
 from wilson_hpc.axis.quadrature import Rule, automatic_rule
 from wilson_hpc.operators.attraction import cores, smooth_potential
+from wilson_hpc.operators.landau import Landau
 from wilson_hpc.operators.mesh import Mesh, rounded
 from wilson_hpc.operators.mesh_fock import Functional, MeshFock
 from wilson_hpc.operators.poisson import Poisson
-from wilson_hpc.operators.terms import Terms
 from wilson_hpc.parallel.team import Team
+from wilson_hpc.precision.magnetism import gauge_waves, highest_orbit, squeezed_numbers
 from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.system.molecule import Molecule
 
@@ -32,14 +33,15 @@ def mesh_fock(
     mesh = Mesh(cubes, tuple(lines), precision)
     poisson, rule = Poisson(mesh, molecule, team), _nuclear_rule(cubes, relative)
     potential = smooth_potential(mesh.lines, poisson.planes, molecule, rule)
-    potential += _field_potential(mesh, poisson.planes, molecule)
+    potential += _electric_potential(mesh, poisson.planes, molecule)
     narrow = cores(cubes, molecule, rule, 2 * np.sqrt(relative))
-    return MeshFock(mesh, poisson, rounded(potential, precision), narrow, _rotation(cubes, molecule), functional, team)
+    landau = Landau(cubes, molecule.magnetic_strength) if molecule.magnetic_strength else None
+    return MeshFock(mesh, poisson, rounded(potential, precision), narrow, landau, functional, team)
 
 
 def energy_scale(molecule: Molecule) -> float:
     """About the electrons' attraction to their own nuclei, by the Thomas–Fermi law; and more for the lightest."""
-    return 20 + float(np.sum(1.3 * molecule.numbers ** (7 / 3)))
+    return 20 + float(np.sum(1.3 * squeezed_numbers(molecule) ** (7 / 3)))
 
 
 def graded_line(
@@ -51,11 +53,21 @@ def graded_line(
     """
     coordinates = molecule.positions[:, axis]
     centres = np.unique(coordinates)
-    numbers = np.array([molecule.numbers[coordinates == centre].max() for centre in centres])
+    numbers = np.array([squeezed_numbers(molecule)[coordinates == centre].max() for centre in centres])
     e_folds = np.log(1 / relative)
     crowding = max((e_folds - 3) / 5.5, gradients * (e_folds - 10.4) / 2.1, 1.5)
     spacing = min(1.8 * relative**0.2, 0.17)
-    return GradedLine.around(centres, crowding * spacing / numbers, crowding, reach, folded)
+    evenly = _landau_points(molecule, axis, e_folds, reach)
+    return GradedLine.around(centres, crowding * spacing / numbers, crowding, reach, folded, evenly)
+
+
+def _landau_points(molecule: Molecule, axis: int, e_folds: float, reach: float) -> tuple[float, float]:
+    """The points per bohr, and how far from the origin, that resolve exp(−Bρ²/4) times the gauge's plane waves."""
+    if not (strength := 2 * molecule.frequencies[axis]):
+        return 0.0, 1.0
+    momentum = np.sqrt(strength * e_folds) + np.abs(gauge_waves(molecule)[:, axis]).max()
+    tail = np.sqrt(2 * (e_folds + highest_orbit(molecule)) / strength)
+    return momentum / np.pi, min(np.abs(molecule.positions[:, axis]).max() + tail, reach)
 
 
 def _nuclear_rule(cubes: Cubes, relative: float) -> Rule:
@@ -64,17 +76,7 @@ def _nuclear_rule(cubes: Cubes, relative: float) -> Rule:
     return automatic_rule(np.clip(relative, 1e-13, 1e-4), reach, momentum)
 
 
-def _field_potential(mesh: Mesh, planes: slice, molecule: Molecule) -> Array:
-    """F·r + (B²/8)(x² + y²)."""
+def _electric_potential(mesh: Mesh, planes: slice, molecule: Molecule) -> Array:
+    """F·r."""
     x, y, z = np.ix_(mesh.lines[0].points[planes], mesh.lines[1].points, mesh.lines[2].points)
-    electric, confinement = molecule.electric, molecule.magnetic_strength**2 / 8
-    return (electric[0] * x + confinement * x**2) + (electric[1] * y + confinement * y**2) + electric[2] * z
-
-
-def _rotation(cubes: Cubes, molecule: Molecule) -> Terms | None:
-    """(B/2)(x ∂/∂y − y ∂/∂x)."""
-    if not (strength := molecule.magnetic_strength):
-        return None
-    x, y, z = cubes.axes
-    first = strength / 2 * np.array([x.position(), -x.derivative()])
-    return Terms((first, np.array([y.derivative(), y.position()]), np.array([np.eye(len(z))] * 2)))
+    return molecule.electric[0] * x + (molecule.electric[1] * y + molecule.electric[2] * z)

@@ -3,18 +3,20 @@
 Near its nucleus an orbital is a sum of functions x^l exp(−ζr), so along an axis it is a sum of their sections
 x^l exp(−ζ√(x² + b²)) at every distance b. The leading singular vectors of all these sections, in the energy norm,
 are the contracted functions. They depend on the nuclei and the accuracy alone, so no sweeps are needed.
+
+A magnetic field multiplies these functions by exp(−βρ²), with β up to B/4, and by the gauge's plane wave.
 """
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import special
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.axis.functions import Functions
 from wilson_hpc.axis.grid import fine_grid
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.precision.discretisation import build_once, nuclei_along
+from wilson_hpc.precision.magnetism import gauge_waves, highest_orbit, squeezed_numbers
 from wilson_hpc.precision.stage import WEAKEST_BINDING, Stage
 from wilson_hpc.space.triples import Axes
 from wilson_hpc.system.molecule import Molecule
@@ -29,11 +31,14 @@ LOSS = 0.07
 POLARISATION = 0.03
 # The ratios of neighbouring exponents ζ, and of neighbouring distances b. Finer ones add no new direction.
 EXPONENT_RATIO, DISTANCE_RATIO = 1.3, 2.0
+# β / B. An orbital goes from B/8 or less near its nucleus to B/4 in its tail.
+SQUEEZES = (1 / 16, 1 / 6, 1 / 4)
 
 
 def orbital_axes(stage: Stage, molecule: Molecule, mirrors: Sequence[bool], spacing: float | None, team: Team) -> Axes:
     parents = Stage(stage.level / PARENT_MARGIN, stage.measures).axes(molecule, mirrors, spacing, team)
-    keys = [(parents[axis], nuclei_along(molecule, axis)) for axis in range(3)]
+    waves = gauge_waves(molecule).T
+    keys = [(parents[a], nuclei_along(molecule, a), molecule.frequencies[a], *waves[a]) for a in range(3)]
     return build_once(keys, lambda axis: _contract(parents[axis], stage, molecule, axis), team)
 
 
@@ -56,38 +61,57 @@ def _contract(parent: Functions, stage: Stage, molecule: Molecule, axis: int) ->
 def _all_sections(stage: Stage, molecule: Molecule, axis: int, points: Array) -> Iterator[tuple[Array, Array]]:
     """Values and slopes, each [section, point], of one exponent on one site after another."""
     decay = np.sqrt(2 * max(stage.measures.outer_binding, WEAKEST_BINDING))
-    sites, counts = np.unique(
-        np.column_stack([molecule.numbers, molecule.positions[:, axis]]), return_counts=True, axis=0
-    )
-    for (number, centre), count in zip(sites, counts, strict=True):
-        lowest, highest = 0.9 * min(decay, 1.0), 2 * max(number, 3.0)
+    atoms = np.column_stack([molecule.numbers, squeezed_numbers(molecule), molecule.positions[:, axis]])
+    sites, counts = np.unique(np.column_stack([atoms, gauge_waves(molecule)[:, axis]]), return_counts=True, axis=0)
+    for (number, squeezed, centre, wavenumber), count in zip(sites, counts, strict=True):
+        lowest, highest = 0.9 * min(decay, 1.0), 2 * max(squeezed, 3.0)
+        occupied = max(int(np.searchsorted([2, 18, 54], number)), highest_orbit(molecule))
         for exponent in np.geomspace(lowest, highest, 2 + int(np.log(highest / lowest) / np.log(EXPONENT_RATIO))):
-            yield _sections(points - centre, exponent, count * _weights(number, exponent))
+            weights = count * _weights(squeezed, occupied, exponent)
+            if not molecule.magnetic_strength:
+                yield _sections(points - centre, exponent, weights)
+                continue
+            for squeeze in molecule.magnetic_strength * np.array(SQUEEZES):
+                along, across = (squeeze, 0.0) if molecule.frequencies[axis] else (0.0, squeeze)
+                values, slopes = _sections(points - centre, exponent, weights / len(SQUEEZES), along, across)
+                yield from _waved(values, slopes, points - centre, wavenumber)
 
 
-def _weights(number: float, exponent: float) -> Array:
-    """[l]: about how many electrons an atom in a molecule has in x^l exp(−ζr).
+def _weights(number: float, occupied: int, exponent: float) -> Array:
+    """[l]: about how many electrons an atom in a molecule has in x^l exp(−ζr), if it fills l ≤ `occupied`.
 
     An orbital of angular momentum l is at most as tight as exp(−Zr/(l + 1)); tighter functions only correct it.
     """
-    momenta = np.arange(5)
-    occupied = np.searchsorted([2, 18, 54], number)
+    momenta = np.arange(max(5, occupied + 3))
     excess = np.maximum(exponent * (momenta + 1) / np.maximum(number, 1.3 * (momenta + 1)), 1)
     return POLARISATION ** np.maximum(momenta - occupied, 0) / excess ** (2 * momenta + 5)
 
 
-def _sections(offsets: Array, exponent: float, weights: Array) -> tuple[Array, Array]:
-    """Of the normalised x^l exp(−ζr), scaled so that sums over sections are integrals over y and z."""
-    step = np.log(DISTANCE_RATIO)
+def _sections(
+    offsets: Array, exponent: float, weights: Array, along: float = 0.0, across: float = 0.0
+) -> tuple[Array, Array]:
+    """Of x^l exp(−ζr − along x² − across b²), scaled so that their squares add up to weights[l]."""
+    step, powers = np.log(DISTANCE_RATIO), np.arange(len(weights))
     distances = np.exp(np.arange(-7, 2.6, step))[:, None] / exponent
-    radii = np.hypot(offsets, distances)
-    envelope = np.sqrt(2 * np.pi * step) * distances * np.exp(-np.minimum(exponent * radii, 60))
-    powers = np.arange(len(weights))
-    norms = np.sqrt(
-        weights * (2 * powers + 1) * (2 * exponent) ** (2 * powers + 3) / (4 * np.pi) / special.gamma(2 * powers + 3)
-    )
+
+    def envelope(x: Array) -> Array:
+        decay = exponent * np.hypot(x, distances) + along * x**2 + across * distances**2
+        return distances * np.exp(-np.minimum(decay, 60))
+
+    nodes = np.exp(np.arange(-9, 3.6, 0.2)) / exponent
+    norms = np.sqrt(weights / (2 * 0.2 * nodes ** (2 * powers[:, None] + 1) @ np.sum(envelope(nodes) ** 2, axis=0)))
     monomials = norms[:, None] * offsets ** powers[:, None]
     derivatives = (norms * powers)[:, None] * offsets ** np.maximum(powers - 1, 0)[:, None]
-    values = monomials[:, None] * envelope
-    slopes = derivatives[:, None] * envelope - values * (exponent * offsets / radii)
+    envelopes = envelope(offsets)
+    values = monomials[:, None] * envelopes
+    slopes = derivatives[:, None] * envelopes - values * offsets * (exponent / np.hypot(offsets, distances) + 2 * along)
     return values.reshape(-1, len(offsets)), slopes.reshape(-1, len(offsets))
+
+
+def _waved(values: Array, slopes: Array, offsets: Array, wavenumber: float) -> list[tuple[Array, Array]]:
+    """The real and the imaginary part of sections times exp(ikx)."""
+    if not wavenumber:
+        return [(values, slopes)]
+    wave = np.exp(1j * wavenumber * offsets)
+    values, slopes = values * wave, (slopes + 1j * wavenumber * values) * wave
+    return [(values.real, slopes.real), (values.imag, slopes.imag)]
