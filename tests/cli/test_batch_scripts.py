@@ -8,7 +8,7 @@ from launching import stand_in
 from problems import HELIUM, ROOT, growing, written
 
 from wilson_hpc import load, make_job
-from wilson_hpc.cli import main, submit
+from wilson_hpc.cli import main
 
 RECORD = "JobId=7 JobName=a\n   NumTasks=2 CPUs/Task=3 ReqB:S:C:T=0:0:*:*\n   MinCPUsNode=1 MinMemory{}=2G"
 # The launcher has the script warned, as Slurm would, and ends once the warning is passed on.
@@ -75,8 +75,7 @@ def test_submit_passes_on_the_users_settings_but_not_the_calling_job(commands, m
     assert "--account=chem" in lines
 
 
-def test_submit_takes_the_subcommand_and_the_jobs_flags(commands, monkeypatch, capsys):
-    monkeypatch.setattr(submit, "RESTARTABLE", ["run", "optimize"])
+def test_submit_takes_the_subcommand_and_the_jobs_flags(commands, capsys):
     job = written(make_job(HELIUM), commands)
     launcher = stand_in(commands, "launcher", 'shift 3; echo "$@"')
     words = [
@@ -97,7 +96,7 @@ def test_submit_takes_the_subcommand_and_the_jobs_flags(commands, monkeypatch, c
         str(job),
         "--precision=0.01",
         "--output",
-        str(commands / "job.h5"),
+        str(commands / "job-optimized.h5"),
         "--restart",
     ]
 

@@ -126,7 +126,7 @@ def test_doctor_tests_every_library(tmp_path):
     process = wilson_hpc("doctor", ranks=2, cwd=tmp_path)
     assert process.returncode == 0
     assert [line.split()[:2] for line in process.stdout.splitlines()] == [
-        [name, "ok"] for name in ("MPI", "BLAS", "HDF5", "ARPACK", "SLEPc")
+        [name, "ok"] for name in ("MPI", "BLAS", "kernel", "HDF5", "ARPACK", "SLEPc")
     ]
 
 

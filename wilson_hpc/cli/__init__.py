@@ -22,18 +22,19 @@ SUCCESS, FAILURE, BAD_INPUT, NOT_CONVERGED, STOPPED = 0, 1, 2, 3, 75
 
 COMMANDS = {
     "run": "run a job file or an xyz file",
+    "optimize": "move the atoms to the nearest minimum of the energy",
     "estimate": "predict a job's memory and the ranks it can use",
     "submit": "write a Slurm script for a job and submit it",
     "show": "print a saved result",
     "plot": "draw a saved result",
-    "export": "write cube, FCIDUMP or QCSchema files from a saved result",
+    "export": "write cube, FCIDUMP, QCSchema or xyz files from a saved result",
     "scan": "run a job along a bond length",
     "schema": "print the JSON Schema of job files, for editors",
     "bench": "measure speed, scaling and peers",
     "doctor": "report and test the libraries in use",
 }
 # The others are serial, and must not start MPI: on a login node that can fail.
-PARALLEL_COMMANDS = ("run", "scan", "bench", "doctor")
+PARALLEL_COMMANDS = ("run", "optimize", "scan", "bench", "doctor")
 # These start parallel runs of their own.
 LAUNCHING_BENCHMARKS = ("scaling", "peers", "precision")
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from wilson_hpc import InputError, load, write_cube, write_fcidump, write_qcschema
 from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import add_new_file, add_state, new_file, positive
+from wilson_hpc.exports.xyz import write_xyz
 from wilson_hpc.parallel.team import Team
 
 # For each format: its writer, the ending of its file, and the options that apply to it.
@@ -14,6 +15,7 @@ FORMATS: dict[str, tuple[Callable[..., None], str, tuple[str, ...]]] = {
     "cube": (write_cube, ".cube", ("orbital", "spacing", "point_values")),
     "fcidump": (write_fcidump, ".fcidump", ("orbitals",)),
     "qcschema": (write_qcschema, ".json", ()),
+    "xyz": (write_xyz, ".xyz", ()),
 }
 
 

@@ -9,11 +9,13 @@ import sys
 from pathlib import Path
 
 from wilson_hpc import InputError
-from wilson_hpc.cli import COMMANDS, SUCCESS
+from wilson_hpc.cli import SUCCESS
 from wilson_hpc.cli.arguments import command_words, positive
 from wilson_hpc.cli.job_options import add_job, given_job, job_words
+from wilson_hpc.cli.outcome import RESTARTABLE, chosen_output
 from wilson_hpc.cli.slurm_script import batch_options, batch_script
 from wilson_hpc.methods import estimate_job
+from wilson_hpc.optimize.driver import job_to_optimize
 from wilson_hpc.parallel.launch import mpi_vendor, slurm_launcher
 from wilson_hpc.parallel.resources import MEBIBYTE
 from wilson_hpc.parallel.team import Team
@@ -21,8 +23,6 @@ from wilson_hpc.text import unused_name, write_text
 
 # Slurm kills a job that exceeds its memory, so it gets more than the estimate.
 MEMORY_MARGIN = 1.3
-# The subcommands that take JOB --output FILE --restart, and exit with 75 after a signal.
-RESTARTABLE = [name for name in ("run", "optimize") if name in COMMANDS]
 # A job's variables are told from the user's settings by these prefixes and exceptions.
 JOB_PREFIXES = ("SLURM_", "SLURMD_", "SRUN_", "PMI_", "PMIX_")
 SETTINGS = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_HINT", "SLURM_EXPORT_ENV", "SLURM_WAIT", "PMIX_MCA_")
@@ -70,7 +70,7 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
 
 
 def _options(arguments: argparse.Namespace, tasks: int) -> dict[str, str]:
-    job = given_job(arguments)
+    job = job_to_optimize(given_job(arguments)) if arguments.command == "optimize" else given_job(arguments)
     per_rank = MEMORY_MARGIN * estimate_job(job, tasks).bytes_per_rank
     per_rank = min(per_rank, (job.memory or math.inf) / tasks)
     options = {
@@ -86,7 +86,7 @@ def _options(arguments: argparse.Namespace, tasks: int) -> dict[str, str]:
 
 
 def _command(arguments: argparse.Namespace) -> list[str]:
-    output = arguments.output or Path(arguments.job.stem + ".h5")
+    output = chosen_output(arguments, arguments.command, reuse=True)
     program = [sys.executable, "-m", "wilson_hpc", arguments.command]
     return [*program, *job_words(arguments), "--output", str(output.absolute()), "--restart"]
 

@@ -17,11 +17,14 @@ FREE_KEYS = ("method.precision", "space.size", "space.growth", "space.importance
 
 
 class Output:
-    """`path` always holds the latest checkpoint and in the end the result. `backup` holds the checkpoint before."""
+    """`path` always holds the latest checkpoint and in the end the result. `backup` holds the checkpoint before.
 
-    def __init__(self, path: Path) -> None:
+    `started_as` gives the job that a restart must repeat in order to continue a checkpoint.
+    """
+
+    def __init__(self, path: Path, started_as: Callable[[Result], Job] = lambda saved: saved.job) -> None:
         self.path, self.backup = path, path.with_name(path.name + ".previous")
-        self._lock = Lock(path)
+        self._lock, self._started_as = Lock(path), started_as
 
     def open(self, job: Job, restart: bool, overwrite: bool, warn: Callable[[str], None]) -> Result | None:
         """Claim the file until `close`. Returns the checkpoint to continue, if there is one."""
@@ -41,6 +44,10 @@ class Output:
 
     def close(self) -> None:
         self._lock.release()
+
+    def remove(self) -> None:
+        for path in (self.backup, self.path):
+            path.unlink(missing_ok=True)
 
     def _check_writable(self) -> None:
         folder = self.path.parent
@@ -64,11 +71,11 @@ class Output:
                 raise InputError(f"{error}. There is no earlier checkpoint: start again with --overwrite") from error
             saved = load(self.backup)
             warn(f"warning: {error}. Resuming from the checkpoint before it, {self.backup}")
-            _refuse_other_system(saved.job, job, self.backup)
+            _refuse_other_system(self._started_as(saved), job, self.backup)
             # Otherwise the next checkpoint would push the damaged file into the good one's place.
             os.replace(self.path, self.path.with_name(self.path.name + ".damaged"))
         if saved is not None:
-            _refuse_other_system(saved.job, job, self.path)
+            _refuse_other_system(self._started_as(saved), job, self.path)
         return saved
 
     def _from_backup(self) -> Result | None:

@@ -1,0 +1,1 @@
+"""Geometry optimisation: a series of ordinary runs, each starting from the one before."""

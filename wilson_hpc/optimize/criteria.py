@@ -1,0 +1,43 @@
+"""How precise each step must be, and when the geometry has converged."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wilson_hpc.analysis.surface import Point
+from wilson_hpc.arrays import Array
+
+LOOSEST_PRECISION = 1e-2
+# The tolerance on the forces over the root of the precision. It is about the size of their error estimate.
+FORCE_SCALE = 0.015
+# A quasi-Newton step is expected to cut the forces this many times.
+GAIN = 5.0
+# In hartree/bohr². Along a softer mode the step stays long, and the forces must be ten times smaller.
+SOFT_CURVATURE = 0.05
+# So many steps in a row with forces below their own error show that the precision has no more to tell.
+UNRESOLVED_STEPS = 4
+
+
+def force_tolerance(precision: float) -> float:
+    return FORCE_SCALE * precision**0.5
+
+
+def next_precision(points: Sequence[Point], target: float) -> float:
+    """The power of ten whose tolerance is nearest to the forces expected next. It never loosens again."""
+    precision = min((point.precision for point in points), default=LOOSEST_PRECISION)
+    if points:
+        wanted = max((points[-1].largest_force / GAIN / FORCE_SCALE) ** 2, target / 10)
+        precision = min(precision, 10.0 ** round(np.log10(wanted)))
+    return precision if precision > 2 * target else target
+
+
+def is_converged(points: Sequence[Point], proposed: Array, target: float) -> bool:
+    """`proposed` are the positions that would come next, [atom, xyz]."""
+    if not points or points[-1].precision > target:
+        return False
+    last, tolerance = points[-1], force_tolerance(target)
+    step = np.linalg.norm(proposed - last.positions, axis=1).max()
+    if last.largest_force <= (tolerance if step <= tolerance / SOFT_CURVATURE else tolerance / 10):
+        return True
+    recent = [point for point in points[-UNRESOLVED_STEPS:] if point.precision <= target]
+    return sum(point.largest_force <= point.forces_error for point in recent) == UNRESOLVED_STEPS
