@@ -88,7 +88,10 @@ def _gaussians(widths: Array, offsets: Array) -> Array:
 def _quadratures(widths: Array, offsets: Array, weights: Array) -> Array:
     """[node, point]: weights for ∫ exp(−t²x²) f dx. The narrowest shrink to the nearest point, where f is flat."""
     gaussians = _gaussians(widths, np.sqrt(offsets**2 - np.min(offsets**2))) * weights
-    return gaussians * (np.sqrt(np.pi) / widths / gaussians.sum(axis=1))[:, None]
+    normalised = gaussians * (np.sqrt(np.pi) / widths / gaussians.sum(axis=1))[:, None]
+    # Across a strong field the grid ends before the broadest have.
+    broad = widths * weights[np.abs(offsets).argmin()] < 1e-2
+    return np.where(broad[:, None], _gaussians(widths, offsets) * weights, normalised)
 
 
 def _local_factors(values: Array, levels: Array, gaussians: Array, rule: Rule, accuracy: float) -> tuple[Array, Array]:
