@@ -28,7 +28,7 @@ RESPONSE_SPREAD = 2.5
 
 
 class MeanFieldRung:
-    """A tree without progress is from another geometry."""
+    """A tree without progress is from another geometry. If it says "follow", its state is kept, without a search."""
 
     def __init__(self, context: Context, stage: Stage, tree: Tree | None) -> None:
         self._context, self._functional, self.note = context, job_functional(context.job), ""
@@ -37,6 +37,8 @@ class MeanFieldRung:
         axes = stored_axes(tree) if tree and stored else self._axes(stage)
         self._search = Search(Engine(context, self._functional, axes, stage.level), shakes=stored.get("shakes"))
         self._nearby = from_elsewhere(tree, axes, context) if tree and not stored else None
+        if tree and self._nearby and tree.get("follow"):
+            self._search.candidates = [replace(self._nearby, tested=True)]
         if tree and stored:
             self._search.candidates = [Candidate.from_tree(own) for _, own in sorted(tree["candidates"].items())]
         self._measured: float | None = stored.get("energy")
@@ -117,7 +119,7 @@ class MeanFieldRung:
     def warnings(self) -> list[str]:
         warnings = []
         if self._best.stable is None:
-            warnings.append("the stability test did not converge, so a lower solution may exist")
+            warnings.append("the solution could not be shown to be stable, so a lower one may exist")
         if not self._best.spin_stable:
             warnings.append(
                 'this restricted singlet has a lower unrestricted solution; method.reference = "unrestricted" finds it'
