@@ -76,7 +76,7 @@ def test_submit_passes_on_the_users_settings_but_not_the_calling_job(commands, m
 
 
 def test_submit_takes_the_subcommand_and_the_jobs_flags(commands, capsys):
-    job = written(make_job(HELIUM), commands)
+    job = written(make_job(HELIUM, "hf"), commands)
     launcher = stand_in(commands, "launcher", 'shift 3; echo "$@"')
     words = [
         "submit",

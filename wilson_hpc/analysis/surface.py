@@ -6,7 +6,7 @@ import numpy as np
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.job import Job
-from wilson_hpc.job.file import job_from_table, job_to_table
+from wilson_hpc.job.availability import check_available
 from wilson_hpc.result import Result
 from wilson_hpc.system.molecule import Molecule
 
@@ -14,7 +14,7 @@ from wilson_hpc.system.molecule import Molecule
 def with_forces(job: Job) -> Job:
     """Refused where the job file would be, had it asked for forces."""
     job = replace(job, properties=replace(job.properties, forces=True))
-    job_from_table(job_to_table(job))
+    check_available(job)
     return job
 
 

@@ -20,6 +20,7 @@ from wilson_hpc.parallel.team import Team
 from wilson_hpc.result import Result
 from wilson_hpc.storage.checkpoint import Output
 from wilson_hpc.storage.result_file import load_outcome
+from wilson_hpc.system.values import located
 from wilson_hpc.text import write_text
 
 UNFINISHED = "the geometry has not converged"
@@ -32,9 +33,8 @@ def trajectory_path(output: Path) -> Path:
 
 def job_to_optimize(job: Job) -> Job:
     require("geometric", "optimize")
-    if not job.basis.automatic:
-        raise InputError("optimize needs a basis that follows the atoms. Remove [basis], and give method.precision")
-    return with_forces(job)
+    with located("optimize needs forces"):
+        return with_forces(job)
 
 
 @dataclass(eq=False)
@@ -97,9 +97,14 @@ class Optimization:
             comm=self.team.communicator,
             output=self._step_path,
             restart=True,
-            start_from=None if careful else self._last,
+            start_from=None if careful else self._start(precision),
             stop_requested=self.stop_requested,
         )
+
+    def _start(self, precision: float) -> Result | None:
+        """A loose step follows the last state, and only the others search for a lower one."""
+        last = self._last
+        return last and replace(last, calculation=last.calculation | {"follow": precision > self._target})
 
     def _accept(self, result: Result) -> None:
         trajectory, point = self._trajectory, self.team.broadcast(Point.of(result, perf_counter() - self._origin))
