@@ -1,7 +1,7 @@
 /* The sequential summation of one term X ⊗ Y ⊗ Z on a pruned set, for each precision and instruction set.
  *
- * This is a plain shared library, so building it needs no Python headers. operators/tiles.py makes the plan,
- * library.py mirrors the declarations below, and sums.h has the arithmetic.
+ * This is a plain shared library, so building it needs no Python headers. plan.py makes the plan,
+ * summation.py mirrors the declarations below, and sums.h has the arithmetic.
  */
 #include <stdint.h>
 #include <string.h>
@@ -43,7 +43,8 @@ static int64_t stride_for(int64_t length) { return ((length + MOST_LANES - 1) / 
 
 /* How many numbers add_term needs for its intermediates and panels. */
 int64_t workspace_size(const Plan *plan) {
-    return SLAB * (stride_for(plan->input.groups * ROWS) + stride_for(plan->x_length) + plan->y_length + plan->z_length);
+    int64_t intermediates = stride_for(plan->input.groups * ROWS) + stride_for(plan->x_length);
+    return SLAB * (intermediates + plan->y_length + plan->z_length);
 }
 
 /* Products of the factors' smallest entries underflow in single precision, and many x86 processors take a hundred
@@ -88,13 +89,24 @@ static void restore_underflows(unsigned mode) { (void)mode; }
 #include "precisions.h"
 #endif
 
+/* For tests: the lanes and panels of AVX-512, in instructions that any processor has. */
+#ifdef WIDE_VECTORS
+#define SET wide
+#define BYTES 64
+#define TARGET
+#include "precisions.h"
+#define EVERYWHERE "portable wide"
+#else
+#define EVERYWHERE "portable"
+#endif
+
 /* The instruction sets that this processor runs, the best first. */
 const char *instruction_sets(void) {
 #ifdef __x86_64__
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return __builtin_cpu_supports("avx512f") ? "avx512 avx2 portable" : "avx2 portable";
+        return __builtin_cpu_supports("avx512f") ? "avx512 avx2 " EVERYWHERE : "avx2 " EVERYWHERE;
 #endif
-    return "portable";
+    return EVERYWHERE;
 }
 
 /* setup.py's checksum of the sources, by which a library that was built from older ones is refused. */

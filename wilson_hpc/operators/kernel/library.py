@@ -74,12 +74,17 @@ def available_kernels(folder: Path = FOLDER) -> dict[str, Kernel]:
     return compiled | {FALLBACK: Kernel(FALLBACK)}
 
 
+def source_checksum(folder: Path = FOLDER) -> int:
+    """As setup.py builds it into the library."""
+    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(folder.glob("*.[ch]")))))
+
+
 def _load(folder: Path) -> Any:
     path = folder / "compiled.abi3.so"
     if not path.exists():
         raise OSError("the C kernel is not built")
     library = ctypes.CDLL(str(path))
     library.source_checksum.restype = ctypes.c_uint32
-    if library.source_checksum() != zlib.crc32(b"".join(map(Path.read_bytes, sorted(folder.glob("*.[ch]"))))):
+    if library.source_checksum() != source_checksum(folder):
         raise OSError("the C kernel was built from other sources")
     return library

@@ -15,6 +15,7 @@ from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 
 ROWS = 4
+# Rows of the result are sorted into this many bands for each factor e in the length of their first fibre.
 BANDS = 2.0
 # The groups that are planned at once have about this many cells, pruned ones included.
 CHUNK_CELLS = 2**22
@@ -101,7 +102,7 @@ def _output_rows(space: Configurations, along_x: Fibres, z: Array) -> tuple[Arra
     present[z[:, 0] == z[:, -1]] &= y[:, 0] >= y[:, -1]
     place, row = np.nonzero(present)
     fibres = np.array([along_x.lookup[y[row, e], z[place, e]] for e in range(y.shape[1])])
-    order = np.argsort(_key(along_x, place, fibres), kind="stable")
+    order = np.argsort(_sorting_key(along_x, place, fibres), kind="stable")
     counts = present.sum(axis=1)
     starts = np.append(0, np.cumsum(-(-counts // ROWS)))
     slots = np.arange(len(row)) + (ROWS * starts[:-1] - np.cumsum(counts) + counts)[place]
@@ -110,10 +111,13 @@ def _output_rows(space: Configurations, along_x: Fibres, z: Array) -> tuple[Arra
     return starts, padded_y, padded.reshape(len(fibres), -1, ROWS)
 
 
-def _key(along_x: Fibres, place: Array, fibres: Array) -> Array:
+def _sorting_key(along_x: Fibres, place: Array, fibres: Array) -> Array:
+    """By z′, and then snaking through the plane of the two fibres' lengths: fibres of like length have like columns."""
     lengths = along_x.lengths[fibres]
     band = np.round(BANDS * np.log(lengths[0])).astype(int)
-    return ((place * 64 + band) * 4096 + np.where(band % 2, 1, -1) * lengths[-1] + 2048) * 1024 + lengths[0]
+    limit = along_x.lengths.max() + 1
+    keys = (place, band, np.where(band % 2, lengths[-1], limit - lengths[-1]), lengths[0])
+    return np.ravel_multi_index(keys, [key.max(initial=0) + 1 for key in keys])
 
 
 def _tiles(space: Configurations, along: Fibres, fibres: Array, team: Team, once: bool) -> tuple[Pattern, Array]:

@@ -10,6 +10,8 @@
 /* A whole number of groups. */
 #define PANEL (VECTORS * LANES / ROWS * ROWS)
 #define INLINE TARGET static inline __attribute__((always_inline))
+/* Inlined, these loops would lose registers to their callers' variables. */
+#define APART TARGET static __attribute__((noinline))
 #define Vector NAMED(Vector)
 #define Quad NAMED(Quad)
 
@@ -62,8 +64,8 @@ INLINE void NAMED(tile)(const int32_t *columns, const REAL *values, int64_t coun
 }
 
 /* The tiles of a run of groups, for the first `lanes` of a panel. */
-TARGET __attribute__((noinline)) static void NAMED(times_panel)(const Pattern *pattern, const REAL *values, int64_t start, int64_t stop,
-                                      const REAL *panel, int64_t lanes, REAL *result, int64_t stride) {
+APART void NAMED(times_panel)(const Pattern *pattern, const REAL *values, int64_t start, int64_t stop,
+                              const REAL *panel, int64_t lanes, REAL *result, int64_t stride) {
     for (int64_t group = start; group < stop; group++) {
         int64_t place = pattern->starts[group], count = pattern->starts[group + 1] - place;
         const int32_t *columns = pattern->columns + place;
@@ -83,13 +85,14 @@ TARGET __attribute__((noinline)) static void NAMED(times_panel)(const Pattern *p
 INLINE void NAMED(dot_products)(const REAL *second, int64_t stride, const REAL *x, int64_t length,
                                 const int32_t *columns, int count, const int64_t *positions, double *result) {
     Vector sums[VECTORS][ROWS] = {{{0}}};
-    for (int i = 0; i < count * ROWS; i++) __builtin_prefetch(result + (positions[i] < 0 ? ~positions[i] : positions[i]));
+    for (int i = 0; i < count * ROWS; i++)
+        __builtin_prefetch(result + (positions[i] < 0 ? ~positions[i] : positions[i]));
     for (int64_t k = 0; k < length; k += LANES) {
         Vector factor[VECTORS];
         UNROLLED for (int v = 0; v < count; v++) factor[v] = *(const Vector *)(x + columns[v] * length + k);
         UNROLLED for (int row = 0; row < ROWS; row++) {
             Vector own = *(const Vector *)(second + row * stride + k);
-#ifdef __x86_64__
+#if defined(__x86_64__) && BYTES < 64
             __asm__("" : "+x"(own)); /* Keeps it in a register, where the compiler would load it for each use. */
 #endif
             UNROLLED for (int v = 0; v < count; v++) sums[v][row] += own * factor[v];
@@ -108,8 +111,8 @@ INLINE void NAMED(dot_products)(const REAL *second, int64_t stride, const REAL *
     }
 }
 
-TARGET __attribute__((noinline)) static void NAMED(sum_over_x)(const Plan *plan, const REAL *x, int64_t group, const REAL *second, int64_t stride,
-                                     double *result) {
+APART void NAMED(sum_over_x)(const Plan *plan, const REAL *x, int64_t group, const REAL *second, int64_t stride,
+                             double *result) {
     for (int64_t k = plan->output.starts[group], stop = plan->output.starts[group + 1]; k < stop; k += VECTORS) {
         const int32_t *columns = plan->output.columns + k;
         const int64_t *positions = plan->output_positions + k * ROWS;
@@ -175,5 +178,6 @@ TARGET void NAMED(add_term)(const Plan *plan, const REAL *x, const REAL *y, cons
 #undef LANES
 #undef PANEL
 #undef INLINE
+#undef APART
 #undef Vector
 #undef Quad
