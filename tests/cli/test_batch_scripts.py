@@ -78,27 +78,11 @@ def test_submit_passes_on_the_users_settings_but_not_the_calling_job(commands, m
 def test_submit_takes_the_subcommand_and_the_jobs_flags(commands, capsys):
     job = written(make_job(HELIUM, "hf"), commands)
     launcher = stand_in(commands, "launcher", 'shift 3; echo "$@"')
-    words = [
-        "submit",
-        str(job),
-        "--command",
-        "optimize",
-        "--precision",
-        "0.01",
-        "--launcher",
-        str(launcher),
-        "--dry-run",
-    ]
-    assert main(words) == 0
+    words = ["submit", str(job), "--precision=0.01", "--max-steps=7", f"--launcher={launcher}", "--dry-run"]
+    assert main(words) == 2
+    assert main([*words, "--command=optimize"]) == 0
     started = subprocess.check_output(["bash", "-c", capsys.readouterr().out], text=True, timeout=30)
-    assert started.split() == [
-        "optimize",
-        str(job),
-        "--precision=0.01",
-        "--output",
-        str(commands / "job-optimized.h5"),
-        "--restart",
-    ]
+    assert started == f"optimize {job} --precision=0.01 --max-steps=7 --output {commands}/job-optimized.h5 --restart\n"
 
 
 def test_submit_takes_a_bare_xyz_file(commands, capsys):

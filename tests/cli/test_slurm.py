@@ -7,11 +7,12 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from launching import MPIEXEC, stand_in
 from problems import H2, ROOT, growing, written
 
-from wilson_hpc import load, make_job, run
+from wilson_hpc import build_molecule, load, make_job, run
 from wilson_hpc.parallel.launch import srun_offers
 
 pytestmark = pytest.mark.slurm
@@ -81,6 +82,22 @@ def test_signal_requeue_resume(submit, tmp_path):
     assert result.history[: len(checkpoint.history)] == checkpoint.history
     assert (result.ranks, result.converged) == (2, True)
     assert result.energy == pytest.approx(run(job).energy, abs=1e-8)
+
+
+def test_a_submitted_dft_optimisation_is_requeued_and_resumes(tmp_path):
+    job = make_job(build_molecule("Li 0 0 0; H 0 0 3.6", "bohr"), "dft", 1e-4, functional="lda")
+    number = submit_by_command(written(job, tmp_path), tmp_path, "--command", "optimize")
+    wait_for((tmp_path / "out.h5").exists, tmp_path)
+    slurm("scancel", "--batch", "--signal=USR1", number)
+    wait_for(shows(number, "JobState=PENDING"), tmp_path)
+    before = (tmp_path / "out-trajectory.xyz").read_text()
+    wait_for(shows(number, "JobState=COMPLETED"), tmp_path)
+
+    result, after = load(tmp_path / "out.h5"), (tmp_path / "out-trajectory.xyz").read_text()
+    assert after.startswith(before) and len(after) > len(before)
+    assert (result.ranks, result.converged) == (2, True)
+    # From PySCF's gradients in pc-3.
+    assert np.ptp(result.job.molecule.positions[:, 2]) == pytest.approx(3.029, abs=3e-3)
 
 
 def submit_stand_in(folder, script, *options, **variables):

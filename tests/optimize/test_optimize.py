@@ -164,3 +164,8 @@ def test_an_atom_stays_where_it_is_and_its_run_is_no_optimisation(capsys):
 def test_a_job_without_forces_is_refused_at_once(job, command, capsys):
     assert main([*command, str(written(job, "."))]) == 2
     assert "optimize needs forces" in capsys.readouterr().err and os.listdir() == ["job.toml"]
+
+
+def test_atoms_that_drift_apart_get_a_warning():
+    assert optimize(make_job(build_molecule("H 0 0 0; H 0 0 5", "bohr", multiplicity=3), "hf", 1e-2)) == 0
+    assert bond() > 5 and "may be floppy or unbound" in load("out.h5").warnings[0]

@@ -31,6 +31,7 @@ SETTINGS = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_HINT", "SLURM_EX
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_job(parser)
     parser.add_argument("--command", choices=RESTARTABLE, default="run", help="the subcommand (default: run)")
+    parser.add_argument("--max-steps", type=positive, help="for optimize")
     parser.add_argument("--nodes", type=positive, default=1)
     parser.add_argument("--tasks", "--ntasks", type=positive, help="MPI ranks over all nodes (default: one a node)")
     parser.add_argument("--cpus-per-task", type=positive, default=1, help="BLAS threads of each rank")
@@ -49,6 +50,8 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
     tasks = arguments.tasks or arguments.nodes
     if tasks < arguments.nodes:
         raise InputError(f"--tasks {tasks} cannot fill --nodes {arguments.nodes}: it counts the ranks on all nodes")
+    if arguments.max_steps and arguments.command != "optimize":
+        raise InputError("--max-steps is for --command optimize: add that, or leave it out")
     options = _options(arguments, tasks)
     launcher = _launcher(tasks, arguments.cpus_per_task) if arguments.launcher is None else arguments.launcher
     script = batch_script(options, Path.cwd(), launcher, _command(arguments))
@@ -88,7 +91,8 @@ def _options(arguments: argparse.Namespace, tasks: int) -> dict[str, str]:
 def _command(arguments: argparse.Namespace) -> list[str]:
     output = chosen_output(arguments, arguments.command, reuse=True)
     program = [sys.executable, "-m", "wilson_hpc", arguments.command]
-    return [*program, *job_words(arguments), "--output", str(output.absolute()), "--restart"]
+    limit = [f"--max-steps={arguments.max_steps}"] if arguments.max_steps else []
+    return [*program, *job_words(arguments), *limit, "--output", str(output.absolute()), "--restart"]
 
 
 def _launcher(tasks: int, cores: int) -> list[str]:

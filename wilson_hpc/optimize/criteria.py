@@ -35,9 +35,13 @@ def is_converged(points: Sequence[Point], proposed: Array, target: float) -> boo
     """`proposed` are the positions that would come next, [atom, xyz]."""
     if not points or points[-1].precision > target:
         return False
-    last, tolerance = points[-1], force_tolerance(target)
-    step = np.linalg.norm(proposed - last.positions, axis=1).max()
-    if last.largest_force <= (tolerance if step <= tolerance / SOFT_CURVATURE else tolerance / 10):
+    if points[-1].largest_force <= force_tolerance(target) / (10 if long_step(points[-1], proposed, target) else 1):
         return True
     recent = [point for point in points[-UNRESOLVED_STEPS:] if point.precision <= target]
     return sum(point.largest_force <= point.forces_error for point in recent) == UNRESOLVED_STEPS
+
+
+def long_step(point: Point, proposed: Array, target: float) -> float:
+    """The largest move of an atom, in bohr, if that is too long for a converged geometry; else 0."""
+    step = float(np.linalg.norm(proposed - point.positions, axis=1).max())
+    return step if step > force_tolerance(target) / SOFT_CURVATURE else 0.0

@@ -1,6 +1,6 @@
 """Take steps until the forces vanish, and save after each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from wilson_hpc.api import run
 from wilson_hpc.arrays import Array
 from wilson_hpc.errors import InputError, require
 from wilson_hpc.job import Job
-from wilson_hpc.optimize.criteria import is_converged, next_precision
+from wilson_hpc.optimize.criteria import is_converged, long_step, next_precision
 from wilson_hpc.optimize.stepper import Stepper
 from wilson_hpc.optimize.trajectory import Trajectory
 from wilson_hpc.parallel.team import Team
@@ -23,7 +23,7 @@ from wilson_hpc.storage.result_file import load_outcome
 from wilson_hpc.system.values import located
 from wilson_hpc.text import write_text
 
-UNFINISHED = "the geometry has not converged"
+UNFINISHED, UNCERTAIN = "the geometry has not converged", "the geometry is poorly determined"
 
 
 def trajectory_path(output: Path) -> Path:
@@ -131,15 +131,22 @@ class Optimization:
     def _save(self, shortfall: str) -> Result:
         """`shortfall` is the warning in case the geometry has not converged."""
         assert self._last is not None
-        warnings = tuple(own for own in self._last.warnings if not own.startswith(UNFINISHED))
+        warnings = tuple(own for own in self._last.warnings if not own.startswith((UNFINISHED, UNCERTAIN)))
         result = replace(
             self._trajectory.added_to(self._last),
             converged=self._converged,
-            warnings=warnings if self._converged else (shortfall, *warnings),
+            warnings=(*(self._doubts() if self._converged else [shortfall]), *warnings),
             wall_seconds=perf_counter() - self._origin,
         )
         self.team.on_root(lambda: self._write(result))
         return result
+
+    def _doubts(self) -> Iterator[str]:
+        if step := long_step(self._trajectory.points[-1], self._trajectory.proposed, self._target):
+            yield (
+                f"{UNCERTAIN}: the forces are too small to resolve, but would move an atom by another {step:.1g} bohr. "
+                "The molecule may be floppy or unbound; tighten method.precision and --restart"
+            )
 
     def _write(self, result: Result) -> None:
         self._file.write(result)
