@@ -61,9 +61,11 @@ class MeanFieldRung:
 
     @property
     def failure(self) -> str:
-        if self.settled and self._best.field.error > self._engine.tolerance:
-            return "the SCF did not converge: raise solver.max_iterations"
-        return ""
+        if not self.settled or self._best.field.error <= self._engine.tolerance:
+            return ""
+        if self._bindings.min() < 0:
+            return "the SCF did not converge, and the outermost electron is not bound: there may be no limit to reach"
+        return "the SCF did not converge: raise solver.max_iterations"
 
     @property
     def other_errors(self) -> float:
@@ -82,9 +84,7 @@ class MeanFieldRung:
 
     def measures(self, previous: Measures | None) -> Measures:
         """Core orbitals live in the cusp functions, so the inner scale is that of the deepest valence orbital."""
-        levels, molecule = self._best.field.determinant.energies, self._context.molecule
-        assert levels is not None
-        bindings = molecule.magnetic_strength / 2 - levels
+        bindings, molecule = self._bindings, self._context.molecule
         return Measures(bindings.min(), min(bindings.max(), 1.5 * (1 + max(molecule.charge, 0)) ** 2), 0.0)
 
     def bytes_for(self, stage: Stage) -> float:
@@ -147,6 +147,13 @@ class MeanFieldRung:
     @property
     def _best(self) -> Candidate:
         return self._search.candidates[0]
+
+    @property
+    def _bindings(self) -> Array:
+        """[orbital], counted from the lowest Landau level."""
+        levels = self._best.field.determinant.energies
+        assert levels is not None
+        return self._context.molecule.magnetic_strength / 2 - levels
 
     @property
     def _cubes(self) -> Cubes:

@@ -1,0 +1,51 @@
+"""Each way in which an SCF ends on the wrong state. The bounds are variational energies in Gaussian bases."""
+
+import pytest
+from problems import H2
+
+from wilson_hpc import build_molecule, make_job, run
+
+HELIUM_LIMIT = -2.861679996
+
+
+def hartree_fock(atoms, precision, charge=0, multiplicity=None, **keys):
+    return run(make_job(build_molecule(atoms, "bohr", charge, multiplicity), "hf", precision, **keys))
+
+
+def test_a_hole_between_distant_atoms_breaks_the_mirror_plane():
+    result = hartree_fock("He 0 0 0; He 0 0 12", 1e-3, charge=1)
+    assert result.energy == pytest.approx(HELIUM_LIMIT - 2, abs=1e-3) and result.states[0].stable
+    assert result.states[0].parity[2] == "none" and not result.warnings
+
+
+def test_a_stretched_radical_changes_its_occupation():
+    result = hartree_fock("N 0 0 0; O 0 0 3.0236", 1e-2)
+    assert result.energy < -129.20359 and result.states[0].stable
+
+
+def test_an_instability_within_one_parity_class_is_followed():
+    """The symmetric solution of CH has the limit −38.284506."""
+    result = hartree_fock("C 0 0 0; H 0 0 2.11", 1e-3)
+    assert result.energy < -38.2865 and result.states[0].spin_squared > 0.9
+
+
+def test_a_restricted_singlet_stays_restricted_and_says_what_lies_below():
+    restricted, free = (hartree_fock("H 0 0 0; H 0 0 8", 1e-3, reference=own) for own in (None, "unrestricted"))
+    assert restricted.states[0].spin_squared == 0 and "lower unrestricted" in restricted.warnings[0]
+    assert restricted.energy > -0.8 and free.energy == pytest.approx(-1, abs=1e-3)
+    assert free.states[0].spin_squared == pytest.approx(1, abs=1e-3) and not free.warnings
+
+
+def test_a_stable_singlet_is_the_same_unrestricted():
+    restricted, free = (run(make_job(H2, "hf", 1e-3, reference=own)) for own in ("restricted", "unrestricted"))
+    assert free.energy == pytest.approx(restricted.energy, abs=1e-5) and not restricted.warnings
+
+
+def test_a_restricted_open_shell():
+    state = hartree_fock("Li 0 0 0", 1e-5, reference="restricted").states[0]
+    assert abs(state.total_energy + 7.432726930) < state.error_estimate <= 1e-5 and state.spin_squared == 0.75
+
+
+def test_an_scf_that_is_cut_short_claims_nothing():
+    result = hartree_fock("Li 0 0 0; H 0 0 3", 1e-3, solver={"max_iterations": 1})
+    assert not result.converged and result.states[0].stable is None and "did not converge" in result.warnings[0]
