@@ -11,7 +11,7 @@ INSTALL := "$(BIN)/pip" install --quiet --disable-pip-version-check --editable
 BUILD_INPUTS := pyproject.toml setup.py $(shell find wilson_hpc -name '*.[ch]')
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run install slepc test test-quick test-mpi test-openmpi test-hosts test-slurm lint paper clean
+.PHONY: run install slepc test test-quick test-kernel test-mpi test-openmpi test-hosts test-slurm lint paper clean
 
 run: install
 	mkdir -p results/pruned
@@ -29,12 +29,16 @@ test: $(VENV)/installed-test slepc
 test-quick: $(VENV)/installed-test
 	$(PYTEST) -m "not slepc and not slurm and not hosts"
 
+# Needs gcc for ARM too.
+test-kernel: $(VENV)/installed-test
+	scripts/check-kernel.sh "$(BIN)/python"
+
 test-mpi: $(VENV)/installed-test slepc
 	$(PYTEST) -m "mpi and not slurm and not hosts"
 
-# Two MPI libraries cannot share an environment, and each needs a PETSc of its own.
+# Two MPI libraries cannot share an environment, and each needs a PETSc of its own. Unoptimised, it builds sooner.
 test-openmpi:
-	$(MAKE) test-mpi MPI=openmpi VENV=.venv-openmpi
+	WILSON_HPC_PETSC_FLAGS=-O0 $(MAKE) test-mpi MPI=openmpi VENV=.venv-openmpi
 
 # Needs root.
 test-hosts: $(VENV)/installed-test slepc

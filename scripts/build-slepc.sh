@@ -4,6 +4,7 @@
 #   scripts/build-slepc.sh VENV
 #
 # The four wheels are compiled once for each Python and MPI, and kept under $WILSON_HPC_CACHE (default ~/.cache/wilson_hpc).
+# WILSON_HPC_PETSC_FLAGS takes the place of -O2, and gets wheels of its own.
 # With PETSC_DIR and SLEPC_DIR set, only the bindings are built, against that installation.
 set -euo pipefail
 
@@ -99,7 +100,7 @@ relocate() {
 cache_folder() {
     local python
     python=$(python -c 'import sysconfig; print(sysconfig.get_config_var("SOABI"))')
-    echo "${WILSON_HPC_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/wilson_hpc}/$python-$(printf %s "${1%%,*}" | tr -cs 'A-Za-z0-9.' -)"
+    echo "${WILSON_HPC_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/wilson_hpc}/$python-$(printf %s "${1%%,*}${WILSON_HPC_PETSC_FLAGS:-}" | tr -cs 'A-Za-z0-9.' -)"
 }
 
 install_own() {
@@ -109,8 +110,10 @@ install_own() {
     wheels=$(cache_folder "$mpi")
     mkdir -p "$wheels"
     link_plain_blas
-    export PETSC_CONFIGURE_OPTIONS="--with-debugging=0 COPTFLAGS=-O2 --with-cxx=0 --with-fc=0 --with-x=0 \
-        --with-blaslapack-lib=$venv/lib/libplainblas.so --with-make-np=$(nproc)"
+    # At PETSc's own limit on the load, make holds back its second job on two cores.
+    export PETSC_CONFIGURE_OPTIONS="--with-debugging=0 COPTFLAGS='${WILSON_HPC_PETSC_FLAGS:--O2}' \
+        --with-cxx=0 --with-fc=0 --with-x=0 --with-blaslapack-lib=$venv/lib/libplainblas.so \
+        --with-make-np=$(nproc) --with-make-load=$((4 * $(nproc)))"
     for requirement in "${libraries[@]}"; do install_wheel "$requirement"; done
     # The bindings are thin wrappers in very large C files: optimising them costs minutes and gains nothing.
     for requirement in "${bindings[@]}"; do CFLAGS="-O0 -g0" install_wheel "$requirement"; done

@@ -12,6 +12,7 @@ from problems import ROOT
 
 from wilson_hpc.parallel.launch import mpi_vendor
 
+SETTINGS = ("PETSC_DIR", "SLEPC_DIR", "WILSON_HPC_PETSC_FLAGS")
 CYTHONS = ["0.29", "3.0", "3.1"]
 
 
@@ -26,7 +27,7 @@ def build(folder, mpi="", **variables):
     if mpi:
         program = stand_in(folder, "version", f'echo "{variables.pop("compiler", mpi)}"')
         stand_in(programs, "mpicc", f'cp "{program}" "$2"')
-    environment = {name: value for name, value in os.environ.items() if name not in ("PETSC_DIR", "SLEPC_DIR")}
+    environment = {name: value for name, value in os.environ.items() if name not in SETTINGS}
     environment |= {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"} | variables
     command = [ROOT / "scripts" / "build-slepc.sh", folder]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
@@ -54,6 +55,12 @@ def test_each_mpi_has_its_own_cache(tmp_path):
         build(tmp_path / str(number), mpi, WILSON_HPC_CACHE=str(tmp_path / "cache"))
     names = sorted(path.name for path in (tmp_path / "cache").iterdir())
     assert len(names) == 2 and names[0].endswith("MPICH-Version-5.0.2") and names[1].endswith("Open-MPI-v5.0.11")
+
+
+def test_unoptimised_wheels_are_kept_apart(tmp_path):
+    for number, flags in enumerate(["", "-O0"]):
+        build(tmp_path / str(number), "MPICH", WILSON_HPC_CACHE=str(tmp_path / "cache"), WILSON_HPC_PETSC_FLAGS=flags)
+    assert len(list((tmp_path / "cache").iterdir())) == 2
 
 
 def test_the_compiler_of_another_mpi_is_refused(tmp_path):
