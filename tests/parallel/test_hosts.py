@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import pytest
 from hosts import Cluster
 from launching import finish, wait_for
-from problems import H2, ROOT, SEVEN_POINTS, growing, kinds, written
+from problems import H2, LIH, ROOT, SEVEN_POINTS, growing, kinds, written
 
 from wilson_hpc import load, make_job, run
 from wilson_hpc.storage.lock import SILENCE_SECONDS
@@ -67,6 +67,19 @@ def test_several_hosts_give_the_energy_of_one(job, ranks, cluster, tmp_path):
     if job.method == "fci" and job.space.kind == "pruned":
         sharing = {path.stem: set(map(int, path.read_text().split())) for path in tmp_path.glob("*.shared")}
         assert sharing == {host: {count} for host, count in ranks.items()}
+
+
+@pytest.mark.parametrize("method", [{"method": "hf"}, {"method": "dft", "functional": "pbe"}], ids=["hf", "dft"])
+def test_a_mean_field_on_several_hosts_has_the_energy_and_forces_of_one(method, cluster, tmp_path):
+    """Its SCF is in single precision, so the order of a sum shows."""
+    job = make_job(LIH, precision=1e-3, properties={"forces": True}, **method)
+    with cluster.started(TWO_HOSTS, "-m", "wilson_hpc", "run", written(job, tmp_path), cwd=tmp_path) as process:
+        ended = finish(process, 240)
+    assert ended.returncode == 0, ended.stderr
+    [spread], [alone] = load(tmp_path / "job.h5").states, run(job).states
+    assert spread.total_energy == pytest.approx(alone.total_energy, abs=1e-6)
+    assert spread.forces[0] == pytest.approx(alone.forces[0], abs=1e-5)
+    assert min(map(cluster.bytes_sent, TWO_HOSTS)) > 100_000
 
 
 def test_memory_is_shared_within_a_host_and_not_beyond(cluster, tmp_path):
