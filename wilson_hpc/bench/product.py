@@ -70,7 +70,7 @@ def kernel_errors(team: Team) -> tuple[float, float]:
     axis = wilson_axis(1.0, 3, 3, mirrored=True)
     space, random = Configurations(level_set([axis] * 3, 4).compact(), Sector("singlet", 0)), np.random.default_rng(0)
     summation, rule = SequentialSum(space), Rule(widths=np.ones(1), weights=np.ones(1))
-    tasks = [(pair_tensors(space, rule)[0], slice(0, len(summation.z)))]
+    tasks = [(next(pair_tensors(space, rule, team)), slice(0, len(summation.z)))]
     vector, (expected, double, single) = np.append(random.normal(size=space.size), 0.0), np.zeros((3, space.size + 1))
     ReferenceSum(space, summation.z, tasks).add(vector, expected)
     tested = summation.of(tasks, team)

@@ -11,6 +11,7 @@ from wilson_hpc.drivers.context import Solution
 from wilson_hpc.operators.observables import observables, orbital_moments
 from wilson_hpc.operators.pruned import dense_matrix
 from wilson_hpc.operators.terms import Terms, transform
+from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.contracted import ContractedAxis, kinetic_cube, orbital_axis
 from wilson_hpc.space.orbitals import NATURAL_AXIS_SIZE, NATURAL_SET_SIZE, Orbitals
@@ -34,28 +35,28 @@ def one_electron_solution(functions: TripleSet, sector: Sector, vector: Array, e
     return _solution(sector, energy, moments / moments[0], orbitals)
 
 
-def pruned_solution(space: Configurations, vector: Array, energy: float) -> Solution:
-    """From a whole vector. The density matrix is ρ = 2 C S C†, with S the overlap of the kets."""
+def pruned_solution(space: Configurations, vector: Array, energy: float, team: Team) -> Solution:
+    """Collective, from a whole vector. The density matrix is ρ = 2 C S C†, with S the overlap of the kets."""
     if space.sector.electrons == 1:
-        return one_electron_solution(
-            space.functions.of_class(space.sector.parity_class).compact(), space.sector, vector, energy
-        )
+        own_class = space.functions.of_class(space.sector.parity_class)
+        return team.on_root(lambda: one_electron_solution(own_class.compact(), space.sector, vector, energy))
     functions = space.functions.compact()
     operators = observables(functions.axes)
 
     def matrix(operator: Terms, parity_class: int) -> Array:
         return dense_matrix(operator, functions.triples[functions.members(parity_class)].T)
 
-    moments, spectra = np.zeros(5), []
-    for own in range(CLASS_COUNT):
+    def moments_and_spectrum(own: int) -> tuple[list[float], tuple[Array, Array]]:
         block = space.block(vector, own)
         if functions.axes[0].orthonormal:
             density, metric = 2 * block @ block.conj().T, None
         else:
             density = 2 * block @ matrix(operators[0], own ^ space.sector.parity_class) @ block.T
             metric = matrix(operators[0], own)
-        moments += [np.vdot(density, matrix(operator, own)).real for operator in operators]
-        spectra.append(_leading(density, metric))
+        return [np.vdot(density, matrix(operator, own)).real for operator in operators], _leading(density, metric)
+
+    parts, spectra = zip(*team.map(moments_and_spectrum, CLASS_COUNT), strict=True)
+    moments = np.sum(parts, axis=0)
     norm = moments[0] / 2
     orbitals = _natural_orbitals(functions, [(values / norm, vectors) for values, vectors in spectra])
     return _solution(space.sector, energy, moments / norm, orbitals)

@@ -115,7 +115,7 @@ class PrunedFullCI:
             self._partition(sector).gather(self._pairs[sector].vectors[number]),
             self._pairs[sector].energies[number],
         )
-        solution = self._context.team.on_root(lambda: pruned_solution(self._space(sector), vector, energy))
+        solution = pruned_solution(self._space(sector), vector, energy, self._context.team)
         if not (strength := self._context.molecule.magnetic_strength):
             return solution
         with self._operator(self._model.imaginary_part, sector) as imaginary:

@@ -65,12 +65,15 @@ class Operator(ABC):
 
     def shared_out(self, add_share: Callable[[Array, Array], None], piece: Array) -> Array:
         """A linear map of which each rank applies a part to the whole vector."""
-        whole = self._gathered.fill(piece / self._scale)
+        return self._summed(add_share, piece / self._scale)[self.partition.local] * self._scale
+
+    def _summed(self, add_share: Callable[[Array, Array], None], piece: Array) -> Array:
+        whole = self._gathered.fill(piece)
         start = perf_counter()
         self._result.fill(0.0)
         add_share(whole, self._result)
         self.compute_seconds += perf_counter() - start
-        return self.partition.team.sum(self._result)[self.partition.local] * self._scale
+        return self.partition.team.sum(self._result)
 
     def __enter__(self) -> Self:
         return self

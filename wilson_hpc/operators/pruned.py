@@ -106,10 +106,11 @@ class TwoElectronOperator(_Hamiltonian):
 def _pair_sum(space: Configurations, rule: Rule, team: Team, approximation: bool | str) -> Sum:
     """This rank's share of the repulsion."""
     if approximation:
-        return ProductSum(space, pair_tensors(space, rule[team.share(len(rule))]), approximation == "symmetrized")
+        tensors = pair_tensors(space, rule[team.share(len(rule))], team)
+        return ProductSum(space, tensors, approximation == "symmetrized")
     summation = SequentialSum(space)
     runs = deal_nodes(np.tile(summation.flops, (len(rule), 1)), team.rank, team.size)
-    tensors = pair_tensors(space, rule[np.array(list(runs), dtype=int)])
+    tensors = pair_tensors(space, rule[np.array(list(runs), dtype=int)], team)
     return summation.of(zip(tensors, runs.values(), strict=True), team)
 
 

@@ -5,7 +5,7 @@ between bands, and the repulsion, are what is left to the solver. Whole classes 
 but cost the cube of their size, in work that the ranks cannot share.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -14,15 +14,21 @@ from scipy import linalg
 from wilson_hpc.arrays import Array
 from wilson_hpc.operators.partitioned import Operator, Rotation
 from wilson_hpc.parallel.partition import deal
+from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 
 BAND_SIZE = 550
 # Solvers precondition with `kinetic` + |E|. Excitation energies take its place, weighted to do best beside that shift.
 EXCITATION_WEIGHT = 3.0
 
+Pair = tuple[int, int]
+
 
 class BandRotation(Rotation):
-    """C → U C Uᵀ, with a rank for each pair of bands. matrices: h [function, function] of each class in use."""
+    """C → U C Uᵀ, where a rank takes some columns of the blocks between two bands.
+
+    matrices: h [function, function] of each class in use.
+    """
 
     def __init__(self, operator: Operator, space: Configurations, matrices: Mapping[int, Array]) -> None:
         self._operator, functions, team = operator, space.functions, operator.partition.team
@@ -41,11 +47,9 @@ class BandRotation(Rotation):
 
         pairs = combinations_with_replacement(range(len(bands)), 2)
         allowed = [(a, b) for a, b in pairs if bands[a][0] ^ bands[b][0] == space.sector.parity_class]
-        sizes = np.array([len(own) for own in numbers])[np.array(allowed)]
-        start, stop = deal(sizes.prod(axis=1) * sizes.sum(axis=1), team.size)[team.rank : team.rank + 2]
         self._blocks = [
-            (spectra[a][1], spectra[b][1], *space.locate(numbers[a][:, None], numbers[b]))
-            for a, b in allowed[start:stop]
+            _Block(space, numbers[a], numbers[b], spectra[a][1], spectra[b][1], columns)
+            for (a, b), columns in _own_columns(allowed, [len(own) for own in numbers], team)
         ]
 
     def forward(self, piece: Array) -> Array:
@@ -55,10 +59,37 @@ class BandRotation(Rotation):
         return self._operator.shared_out(lambda whole, result: self._rotate(whole, result, False), piece)
 
     def _rotate(self, whole: Array, result: Array, forward: bool) -> None:
-        for left, right, positions, signs in self._blocks:
-            block = whole[positions] if signs is None else whole[positions] * signs
-            block = left.T @ block @ right if forward else left @ block @ right.T
-            result[positions] = block if signs is None else block * signs
+        for block in self._blocks:
+            block.rotate(whole, result, forward)
+
+
+class _Block:
+    """C[first, second] between two bands of functions, whose eigenvectors are the columns of left and right."""
+
+    def __init__(
+        self, space: Configurations, first: Array, second: Array, left: Array, right: Array, columns: slice
+    ) -> None:
+        self._left, self._right, self._columns = left, right, columns
+        self._sources, self._signs = space.locate(first[:, None], second)
+        # Within one band C[i, j] and C[j, i] are one entry, which two ranks must not both give.
+        repeated = (first[0] == second[0]) & (first[:, None] < second[columns])
+        self._targets = np.where(repeated, space.size, self._sources[:, columns])
+
+    def rotate(self, whole: Array, result: Array, forward: bool) -> None:
+        left, right = (self._left.T, self._right) if forward else (self._left, self._right.T)
+        block = whole.take(self._sources) if self._signs is None else whole.take(self._sources) * self._signs
+        block = left @ (block @ right[:, self._columns])
+        result[self._targets] = block if self._signs is None else block * self._signs[:, self._columns]
+
+
+def _own_columns(pairs: Sequence[Pair], sizes: Sequence[int], team: Team) -> Iterator[tuple[Pair, slice]]:
+    """This rank's pairs of bands, each with a run of the second band's functions."""
+    rows, columns = np.array(sizes)[np.array(pairs)].T
+    start, stop = deal(np.repeat(rows * (rows + columns), columns), team.size)[team.rank : team.rank + 2]
+    for pair, count, offset in zip(pairs, columns, np.cumsum(columns) - columns, strict=True):
+        own = slice(max(start - offset, 0), min(stop - offset, count))
+        if own.start < own.stop:
+            yield pair, own
 
 
 def _bands(kinetic: Array) -> list[Array]:

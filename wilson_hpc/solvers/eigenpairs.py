@@ -27,9 +27,10 @@ class Eigenpairs:
     def guess(partition: Partition, kinetic: Array, count: int) -> "Eigenpairs":
         """Random vectors of low kinetic energy, the same on any number of ranks. They lack no symmetry species."""
         lowest = min(partition.team.collect(kinetic.min(initial=np.inf)))
-        random = np.random.default_rng(0)
-        vectors = np.array([random.normal(size=partition.size)[partition.local].copy() for _ in range(count)])
-        return Eigenpairs(vectors * (lowest / kinetic) ** 3, np.full(count, np.nan), np.full(count, np.inf))
+        vectors = np.empty((count, len(kinetic)))
+        for state, vector in enumerate(vectors):
+            np.random.Generator(np.random.PCG64(state).advance(partition.local.start)).random(out=vector)
+        return Eigenpairs((vectors - 0.5) * (lowest / kinetic) ** 3, np.full(count, np.nan), np.full(count, np.inf))
 
     def __len__(self) -> int:
         return len(self.energies)

@@ -63,19 +63,29 @@ class CompiledSum:
         """Both arrays have one spare entry at the end, which must be zero in the vector."""
         if not len(vector) == len(result) == self._plan.size + 1:
             raise ValueError("the vectors do not fit the kernel's plan")
-        tasks, dtype = (self._single_tasks, np.float32) if single else (self._tasks, np.float64)
-        if not tasks:
+        if not self._tasks:
             return
+        dtype = np.float32 if single else np.float64
         plan, add_term = ctypes.byref(self._structure), self._kernel.function("add_term", dtype)
         values, workspace, target = (_address(own, np.float64) for own in (self._values, self._workspace, result))
-        self._kernel.function("gather", dtype)(plan, _address(vector, np.float64), values)
-        for factors, run in tasks:
-            bounds = ctypes.c_int64(run.start), ctypes.c_int64(run.stop)
-            add_term(plan, *(_address(factor, dtype) for factor in factors), *bounds, values, workspace, target)
+        self._gather(vector, dtype)
+        for factors, run in self._tasks:
+            addresses = [_address(factor, dtype) for factor in (self._rounded(factors) if single else factors)]
+            add_term(plan, *addresses, ctypes.c_int64(run.start), ctypes.c_int64(run.stop), values, workspace, target)
+
+    def _gather(self, vector: Array, dtype: type) -> None:
+        gather = self._kernel.function("gather", dtype)
+        gather(ctypes.byref(self._structure), _address(vector, np.float64), _address(self._values, np.float64))
+
+    def _rounded(self, factors: Sequence[Array]) -> list[Array]:
+        """Rounding a term costs a hundredth of applying it, so the terms are not kept in both precisions."""
+        for copy, factor in zip(self._single_factors, factors, strict=True):
+            copy[:] = factor
+        return self._single_factors
 
     @cached_property
-    def _single_tasks(self) -> list[Task]:
-        return [([_aligned_copy(factor, np.float32) for factor in factors], run) for factors, run in self._tasks]
+    def _single_factors(self) -> list[Array]:
+        return [_aligned(factor.size, np.float32).reshape(factor.shape) for factor in self._tasks[0][0]]
 
     def _laid_out(self, factors: Sequence[Array]) -> Sequence[Array]:
         """X gets its columns in the order of the plan's groups, and zeros to fill its last vector."""
@@ -98,9 +108,3 @@ def _aligned(size: int, dtype: DTypeLike) -> Array:
     length = size * np.dtype(dtype).itemsize
     memory = np.empty(length + ALIGNMENT, dtype=np.uint8)
     return memory[-memory.ctypes.data % ALIGNMENT :][:length].view(dtype)
-
-
-def _aligned_copy(array: Array, dtype: DTypeLike) -> Array:
-    copy = _aligned(array.size, dtype).reshape(array.shape)
-    copy[:] = array
-    return copy
