@@ -90,8 +90,7 @@ class TwoElectronOperator(_Hamiltonian):
         self._space, self.has_single = space, self._pairs.has_single
 
     def rotation(self) -> Rotation | None:
-        worthwhile = self.hermitian and self._space.size >= ROTATED_ENTRIES
-        return BandRotation(self, self._space, self._core.matrices) if worthwhile else None
+        return BandRotation(self, self._space, self._core.matrices) if self._space.size >= ROTATED_ENTRIES else None
 
     def add_share(self, whole: Array, result: Array) -> None:
         self._core.add(whole, result)

@@ -27,7 +27,7 @@ Pair = tuple[int, int]
 class BandRotation(Rotation):
     """C → U C Uᵀ, where a rank takes some columns of the blocks between two bands.
 
-    matrices: h [function, function] of each class in use.
+    matrices: h [function, function] of each class in use. If it is not symmetric, its symmetric part serves.
     """
 
     def __init__(self, operator: Operator, space: Configurations, matrices: Mapping[int, Array]) -> None:
@@ -37,7 +37,8 @@ class BandRotation(Rotation):
 
         def diagonalise(number: int) -> tuple[Array, Array]:
             own, band = bands[number]
-            return linalg.eigh(matrices[own][np.ix_(band, band)], driver="evd", check_finite=False)
+            matrix = matrices[own][np.ix_(band, band)]
+            return linalg.eigh((matrix + matrix.T) / 2, driver="evd", check_finite=False)
 
         spectra = team.map(diagonalise, len(bands))
         numbers, levels = [functions.class_starts[own] + band for own, band in bands], np.zeros(len(functions))

@@ -17,8 +17,11 @@ from wilson_hpc.solvers.problem import Problem, preconditioned
 
 SLEPC_METHODS = ("krylov-schur", "davidson")
 KRYLOV_METHODS = ("krylov-schur", "arpack")
-# Down to this tolerance, in hartree, vectors come from single-precision products, and only their energies from double.
-SINGLE_TOLERANCE = 1e-9
+# Down to these tolerances, in hartree, vectors come from single-precision products, and only energies from double.
+# An energy is wrong in second order of its vector's errors if the operator is Hermitian, and otherwise in first.
+SINGLE_TOLERANCES = {True: 1e-9, False: 1e-6}
+# Without symmetry, the last product's Rayleigh quotient is worse than the energy that the iterations extrapolate.
+QUOTIENT_MARGIN = 3
 
 
 def has_slepc() -> bool:
@@ -65,10 +68,10 @@ class Eigensolver:
             pairs.energies, pairs.vectors = energies[: len(pairs)], vectors[: len(pairs)]
             pairs.errors = np.zeros(len(pairs))
             return
-        # A Hermitian operator's energies are wrong only in second order of their vectors' rounding errors.
-        single = operator.has_single and operator.hermitian and tolerance >= SINGLE_TOLERANCE
+        single = operator.has_single and tolerance >= SINGLE_TOLERANCES[operator.hermitian]
+        margin = QUOTIENT_MARGIN if single and not operator.hermitian else 1
         with preconditioned(operator, self._multiply(operator, single), pairs) as problem:
-            self._iterate(problem, pairs, tolerance)
+            self._iterate(problem, pairs, tolerance / margin)
         if single or (len(pairs) > 1 and self.method in KRYLOV_METHODS):
             # Never interrupted: the pairs already count as solved, so a restart would not come back here.
             basis = orthonormalise(operator.partition, pairs.vectors, pairs.vectors[:0])
