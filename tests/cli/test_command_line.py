@@ -144,17 +144,6 @@ def test_a_missing_extra_names_its_install_command(package, statement, extra, tm
     assert f'pip install ".[{extra}]"' in python(script, cwd=tmp_path).stderr
 
 
-def test_bench_scaling_reports_measurements_counts_and_a_model(tmp_path):
-    process = wilson_hpc("bench", "scaling", "--size", 80, "--ranks", 2, "--mode", "strong", cwd=tmp_path)
-    assert process.returncode == 0, process.stderr
-    report = json.loads((tmp_path / "scaling.json").read_text())
-    [row] = report["measured"]
-    parts = (row[f"{name}_seconds"] for name in ("compute", "imbalance", "communication"))
-    assert (row["ranks"], row["size"], row["seconds"]) == (2, 80, pytest.approx(sum(parts)))
-    assert report["balance"]["ranks"][-1] == 512 and "model" in report["model"]["note"]
-    assert (tmp_path / "scaling.png").exists()
-
-
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -1,11 +1,13 @@
 """The benchmarks' problem: the paper's helium grid, pruned to its most occupied functions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wilson_hpc.analysis.sampling import density_diagonal
 from wilson_hpc.api import make_job, run
+from wilson_hpc.job import Job
 from wilson_hpc.operators.model import Model
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.precision.discretisation import given_axes, given_model
@@ -16,8 +18,21 @@ from wilson_hpc.space.triples import CLASS_COUNT, TripleSet
 from wilson_hpc.system.geometry import build_molecule
 
 PAPER_SIZE = 3325
+# Growth passes the paper's energy with fewer functions.
+JOB_SIZE = 2150
 PAPER_GRID = {"spacing": 0.45 * np.pi**0.5, "m_max": 5, "k_max": 10}
+NODES = 13
 GROUND_STATE = Sector("singlet", 0)
+
+
+def helium_job(tolerance: float, **sections: Any) -> Job:
+    helium, solver = build_molecule("He 0 0 0", "bohr"), {"tolerance": tolerance}
+    return make_job(helium, basis=PAPER_GRID, quadrature={"points": NODES}, solver=solver, **sections)
+
+
+def growing_job(size: int) -> Job:
+    """At JOB_SIZE this is jobs/paper/helium.toml."""
+    return helium_job(1e-5, space={"size": size})
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +46,7 @@ class Helium:
 
         It need only be accurate enough to rank the first `size` functions.
         """
-        solver = {"tolerance": float(np.clip(10 / size**2, 1e-6, 1e-2))}
-        job = make_job(build_molecule("He 0 0 0", "bohr"), basis=PAPER_GRID, quadrature={"points": 13}, solver=solver)
+        job = helium_job(float(np.clip(10 / size**2, 1e-6, 1e-2)))
         orbitals = run(job, comm=team.communicator).states[0].orbitals
         axes = given_axes(job.basis, job.molecule, (True,) * 3)
         grid = TripleSet.full(functions_of(axes))

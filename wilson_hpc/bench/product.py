@@ -7,8 +7,10 @@ import numpy as np
 
 from wilson_hpc.axis.quadrature import Rule
 from wilson_hpc.axis.wilson import wilson_axis
+from wilson_hpc.operators.kernel.library import describe_kernels
 from wilson_hpc.operators.model import Model
 from wilson_hpc.operators.pair_tensors import pair_tensors
+from wilson_hpc.operators.partitioned import Operator
 from wilson_hpc.operators.pruned import TwoElectronOperator
 from wilson_hpc.operators.sequential import ReferenceSum, SequentialSum
 from wilson_hpc.parallel.resources import peak_memory
@@ -24,6 +26,7 @@ class Timing:
 
     useful_flops: without padding, and with all the symmetry that the product uses.
     compute: the mean over ranks. imbalance: what the slowest rank takes beyond that. communication: the rest.
+    single_seconds: the whole product with its repulsion in single precision.
     """
 
     ranks: int
@@ -36,6 +39,8 @@ class Timing:
     communication_seconds: float
     dgemm_rate: float
     bytes_per_rank: float
+    single_seconds: float
+    kernel: str
 
     @property
     def fraction_of_dgemm(self) -> float:
@@ -49,20 +54,24 @@ def useful_flops(model: Model, space: Configurations) -> float:
 
 
 def time_product(model: Model, space: Configurations, team: Team, repeats: int) -> Timing:
-    trials = []
     with TwoElectronOperator(model, space, team) as operator:
-        vector = np.random.default_rng(team.rank).normal(size=len(operator.kinetic))
-        for _ in range(repeats):
-            team.rest()
-            start, computed = perf_counter(), operator.compute_seconds
-            operator.apply(vector)
-            elapsed = perf_counter() - start
-            trials.append((max(team.collect(elapsed)), team.collect(operator.compute_seconds - computed)))
-    seconds, computing = min(trials)
+        seconds, computing = min(_one_product(operator, False) for _ in range(repeats))
+        single_seconds, _ = min(_one_product(operator, True) for _ in range(repeats))
     mean, memory = float(np.mean(computing)), max(team.collect(peak_memory()))
     split = (mean, max(computing) - mean, seconds - max(computing))
     work = (len(space.functions), space.size, useful_flops(model, space))
-    return Timing(team.size, *work, seconds, *split, dgemm_rate(team), memory)
+    return Timing(team.size, *work, seconds, *split, dgemm_rate(team), memory, single_seconds, describe_kernels(team))
+
+
+def _one_product(operator: Operator, single: bool) -> tuple[float, list[float]]:
+    """The slowest rank's seconds, and those that each rank computed."""
+    team = operator.partition.team
+    vector = np.random.default_rng(team.rank).normal(size=len(operator.kinetic))
+    team.rest()
+    start, computed = perf_counter(), operator.compute_seconds
+    operator.apply(vector, single)
+    elapsed = perf_counter() - start
+    return max(team.collect(elapsed)), team.collect(operator.compute_seconds - computed)
 
 
 def kernel_errors(team: Team) -> tuple[float, float]:

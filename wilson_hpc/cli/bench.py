@@ -2,13 +2,16 @@
 
 import argparse
 import json
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from wilson_hpc.bench import peers, precision, scaling
-from wilson_hpc.bench.helium import PAPER_SIZE, Helium
+from wilson_hpc.bench import peers, precision, scaling, whole_job
+from wilson_hpc.bench.helium import JOB_SIZE, PAPER_SIZE, Helium
 from wilson_hpc.bench.launcher import Launcher
 from wilson_hpc.bench.product import time_product
 from wilson_hpc.cli import SUCCESS
@@ -27,18 +30,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "benchmark",
         nargs="?",
         default="product",
-        choices=("product", "scaling", "peers", "precision"),
-        help="start `product` under your launcher; the others start their own ranks",
+        choices=("product", "job", "scaling", "peers", "precision"),
+        help="start `product` and `job` under your launcher; the others start their own ranks",
     )
-    helium = parser.add_argument_group("product and scaling")
+    helium = parser.add_argument_group("product, job and scaling")
     helium.add_argument("--size", type=positive, default=PAPER_SIZE, help="one-electron functions of helium")
+    helium.add_argument(
+        "--job-size", type=positive, help=f"those that the whole job grows to (at most {JOB_SIZE} by default)"
+    )
     helium.add_argument("--repeats", type=positive, default=2, help="the fastest product counts")
     helium.add_argument("--no-speedup", action="store_true", help="product: do not also time one rank alone")
-    helium.add_argument("--json", action="store_true", help="product: print one JSON object")
+    helium.add_argument("--json", action="store_true", help="product, job: print one JSON object")
     helium.add_argument("--mode", choices=("strong", "weak"), help="scaling: default both")
     helium.add_argument("--bandwidth", type=positive, default=10, metavar="GB/s", help="scaling: the model's network")
     launching = parser.add_argument_group("scaling, peers and precision")
-    launching.add_argument("--ranks", type=positive, nargs="+", help="default: all cores; for scaling also 1")
+    launching.add_argument(
+        "--ranks", type=positive, nargs="+", help="default: all cores; for scaling also 1, and each count of hosts"
+    )
+    launching.add_argument("--hosts", type=_hosts, default={}, metavar="HOST:RANKS,...", help="filled in this order")
     launching.add_argument("--launcher", type=command_words, help='gets "-n RANKS" added (default: mpiexec)')
     launching.add_argument("--output", "-o", type=Path, metavar="FILE.json", help="a plot goes beside it")
     launching.add_argument("--systems", nargs="+", choices=sorted({own.name for own in precision.CASES | peers.CASES}))
@@ -48,16 +57,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     launching.add_argument("--finest", type=float, default=0.0, metavar="HARTREE", help="skip tighter precisions")
 
 
+def _hosts(text: str) -> dict[str, int]:
+    hosts: Counter[str] = Counter()
+    for entry in text.split(","):
+        if not (match := re.fullmatch(r"(\w[\w.-]*)(?::([1-9][0-9]*))?", entry.strip())):
+            raise argparse.ArgumentTypeError(f"{entry!r} is not HOST or HOST:RANKS, as in node1:16,node2:16")
+        hosts[match[1]] += int(match[2] or 1)
+    return hosts
+
+
 def execute(arguments: argparse.Namespace, team: Team) -> int:
-    if arguments.benchmark == "product":
-        _product(arguments, team)
+    if arguments.benchmark in ("product", "job"):
+        if arguments.hosts:
+            raise InputError(f"`bench {arguments.benchmark}` starts no ranks: give the hosts to your launcher")
+        (_product if arguments.benchmark == "product" else _job)(arguments, team)
         return SUCCESS
+    launcher = Launcher(arguments.launcher, arguments.hosts)
+    launcher.words(_cores(arguments))  # Too few hosts are refused before any work.
     path = arguments.output or unused_name(arguments.benchmark, ".json")
     if path.exists():
         raise InputError(f"{path} exists: remove it, or name another --output")
     make_folder(path.parent)
     benchmark = {"scaling": _scaling, "peers": _peers, "precision": _precision}[arguments.benchmark]
-    report, draw = benchmark(arguments, Launcher(arguments.launcher))
+    report, draw = benchmark(arguments, launcher)
     write_text(path, json.dumps(report, indent=1) + "\n")
     print(f"wrote {path}")
     if draw is not None:
@@ -82,12 +104,15 @@ def _product(arguments: argparse.Namespace, team: Team) -> None:
 def _product_summary(report: Row) -> str:
     lines = [
         f"one exact product: {report['size']} functions, {report['entries']} entries, {report['ranks']} rank(s)",
+        f"  kernel        {report['kernel']}",
         f"  time          {report['seconds']:.2f} s (compute {report['compute_seconds']:.2f} s, imbalance "
         f"{report['imbalance_seconds']:.2f} s, communication {report['communication_seconds']:.2f} s)",
         f"  useful work   {report['useful_flops'] / 1e9:.1f} Gflop, "
         f"{report['useful_flops'] / report['seconds'] / 1e9:.1f} Gflop/s",
         f"  DGEMM         {report['dgemm_rate'] / 1e9:.1f} Gflop/s",
         f"  of DGEMM      {report['fraction_of_dgemm']:.0%}",
+        f"  in single     {report['single_seconds']:.2f} s, "
+        f"{report['fraction_of_dgemm'] * report['seconds'] / report['single_seconds']:.0%} of DGEMM",
         f"  memory        {report['bytes_per_rank'] / 1e6:.0f} MB a rank",
     ]
     if "speedup" in report:
@@ -95,15 +120,26 @@ def _product_summary(report: Row) -> str:
     return "\n".join(lines)
 
 
+def _job(arguments: argparse.Namespace, team: Team) -> None:
+    report = whole_job.time_job(_job_size(arguments), team)
+    if team.rank == 0:
+        print(json.dumps(report) if arguments.json else whole_job.summary(report))
+
+
+def _job_size(arguments: argparse.Namespace) -> int:
+    return arguments.job_size or min(arguments.size, JOB_SIZE)
+
+
 Outcome = tuple[Row, Callable[[], Any] | None]
 
 
 def _scaling(arguments: argparse.Namespace, launcher: Launcher) -> Outcome:
-    counts = arguments.ranks or sorted({1, cores_per_rank(Team())})
+    counts = arguments.ranks or sorted({1, _cores(arguments), *accumulate(arguments.hosts.values())})
     modes = [arguments.mode] if arguments.mode else ["strong", "weak"]
     rows = scaling.rows(modes, counts, arguments.size, arguments.repeats, launcher)
     measured = _printed(scaling.HEADER, rows, scaling.line)
-    report = {"measured": measured} | scaling.projection(measured[0], arguments.bandwidth * 1e9)
+    jobs = _printed(whole_job.HEADER, whole_job.rows(counts, _job_size(arguments), launcher), whole_job.line)
+    report = {"measured": measured, "job": jobs} | scaling.projection(measured[0], jobs[0], arguments.bandwidth * 1e9)
     print(*scaling.projection_lines(report), sep="\n")
     return report, lambda: scaling.figure(report)
 
@@ -133,7 +169,7 @@ def _check_systems(arguments: argparse.Namespace, names: list[str]) -> None:
 
 
 def _cores(arguments: argparse.Namespace) -> int:
-    return max(arguments.ranks or [cores_per_rank(Team())])
+    return max(arguments.ranks or [sum(arguments.hosts.values()) or cores_per_rank(Team())])
 
 
 def _printed(header: str, rows: Iterable[Row], line: Callable[[Row], str]) -> list[Row]:
