@@ -18,7 +18,7 @@ from wilson_hpc.parallel.launch import srun_offers
 pytestmark = pytest.mark.slurm
 SMALL = ("--mem-per-cpu=1G", "--time=10")
 # A size at which seconds of work are left when a signal comes.
-LONG = 500
+LONG = 800
 CALLING_JOB = {"SLURM_JOB_ID": "999", "SLURM_MEM_PER_NODE": "900", "SLURM_CPUS_PER_TASK": "16"}
 
 
@@ -64,8 +64,13 @@ def submit_ready_script(job, folder):
     return slurm(*words, cwd=folder, **CALLING_JOB).strip()
 
 
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return run(growing(size=LONG)).energy
+
+
 @pytest.mark.parametrize("submit", [submit_by_command, submit_with_mpiexec, submit_ready_script])
-def test_signal_requeue_resume(submit, tmp_path):
+def test_signal_requeue_resume(submit, uninterrupted, tmp_path):
     """From within another job, on a cluster with KillOnBadExit."""
     folder = tmp_path / 'it\'s a "folder" $(false)'
     folder.mkdir()
@@ -81,11 +86,11 @@ def test_signal_requeue_resume(submit, tmp_path):
     assert shows(number, "Restarts=1")() and not checkpoint.finished
     assert result.history[: len(checkpoint.history)] == checkpoint.history
     assert (result.ranks, result.converged) == (2, True)
-    assert result.energy == pytest.approx(run(job).energy, abs=1e-8)
+    assert result.energy == pytest.approx(uninterrupted, abs=1e-8)
 
 
 def test_a_submitted_dft_optimisation_is_requeued_and_resumes(tmp_path):
-    job = make_job(build_molecule("Li 0 0 0; H 0 0 3.6", "bohr"), "dft", 1e-4, functional="lda")
+    job = make_job(build_molecule("Li 0 0 0; H 0 0 3.6", "bohr"), "dft", 1e-5, functional="lda")
     number = submit_by_command(written(job, tmp_path), tmp_path, "--command", "optimize")
     wait_for((tmp_path / "out.h5").exists, tmp_path)
     slurm("scancel", "--batch", "--signal=USR1", number)
