@@ -29,6 +29,7 @@ class PairFactors:
     interpolants: Array
     grid: Grid
     mirrored: bool
+    points: Array
 
     @property
     def distinct(self) -> int:
@@ -85,7 +86,8 @@ class Samples:
             chosen = np.concatenate([chosen, size - 1 - chosen])
             positive = np.vstack([np.zeros_like(interpolants), interpolants])
             interpolants = np.hstack([positive, positive[::-1]])
-        return PairFactors(self.bra[:, chosen], self.ket[:, chosen], interpolants, self.grid, self.mirrored)
+        points = self.grid.points[chosen]
+        return PairFactors(self.bra[:, chosen], self.ket[:, chosen], interpolants, self.grid, self.mirrored, points)
 
 
 def _interpolate(first: Array, second: Array, weights: Array, tolerance: float) -> tuple[Array, Array]:

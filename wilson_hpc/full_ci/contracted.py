@@ -7,7 +7,9 @@ import numpy as np
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.axis.pairs import Samples
 from wilson_hpc.drivers.context import Context, Solution
+from wilson_hpc.full_ci.forces import forces
 from wilson_hpc.full_ci.properties import contracted_solution, one_electron_solution
+from wilson_hpc.full_ci.response import polarizability
 from wilson_hpc.full_ci.sweep import States, Sweeper
 from wilson_hpc.operators.contracted import Integrals, allowed_entries
 from wilson_hpc.operators.model import Model
@@ -98,15 +100,32 @@ class ContractedFullCI:
 
     def measures(self, previous: Measures | None) -> Measures:
         """The outer electron's binding is the distance to the ground state with one electron fewer."""
-        energies, orbit = self._bound_energies, Measures.expected(self._context.job).orbit
+        energies, expected = self._bound_energies, Measures.expected(self._context.job)
         if self._context.molecule.electrons == 1:
-            return Measures(-energies.max(), -energies.min(), 0.0, orbit)
+            return replace(expected, outer_binding=-energies.max(), inner_binding=-energies.min())
         inner = -self._ion_energy() if previous is None else previous.inner_binding
-        return Measures(-inner - energies.max(), inner, max(own.contact for own in self._states.values()), orbit)
+        contact = max(own.contact for own in self._states.values())
+        return replace(expected, outer_binding=-inner - energies.max(), inner_binding=inner, contact=contact)
 
     def solutions(self, tolerance: float) -> list[Solution]:
         chosen = self._chosen()
         return self._context.team.map(lambda state: self._solution(*chosen[state], tolerance), len(chosen))
+
+    def polish(self, tolerance: float) -> None:
+        """Solve again on the same axes. A property feels the vector's error to first order, unlike the energy."""
+        for sector in dict(self._chosen()):
+            self._states[sector] = self._sweeper.solve(sector, self._states[sector], tolerance)
+
+    def forces(self) -> Array:
+        """[state, atom, xyz]."""
+        chosen = [(sector, self._states[sector], number) for sector, number in self._chosen()]
+        integrals = self._sweeper.integrals
+        return np.array([forces(self._model, integrals, sector, own.axes, own.cubes[n]) for sector, own, n in chosen])
+
+    def polarizability(self, accuracy: float) -> Array:
+        """[state, xyz, xyz], to a relative accuracy in this basis. Each state must be the lowest of its spin."""
+        chosen = [(sector, self._states[sector].first(1)) for sector, _ in self._chosen()]
+        return np.array([polarizability(self._sweeper, sector, state, accuracy) for sector, state in chosen])
 
     def warnings(self) -> list[str]:
         return []
@@ -145,7 +164,7 @@ class ContractedFullCI:
         self._states = {sector: own.first(counts[sector]) for sector, own in self._states.items() if sector in counts}
 
     def _use(self, model: Model, functions: Axes, tolerance: float) -> None:
-        self.functions = functions
+        self.functions, self._model = functions, model
         self._sweeper = Sweeper(self._context, Integrals.of(model, functions, tolerance, self._context.team))
 
     def _start(self, sector: Sector, count: int, tolerance: float) -> States:

@@ -1,5 +1,7 @@
 """Full CI in one stage of the ladder."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wilson_hpc.arrays import Array, Tree
@@ -7,6 +9,7 @@ from wilson_hpc.drivers.context import Context, Solution
 from wilson_hpc.drivers.sweeps import Sweeps, stored_axes
 from wilson_hpc.full_ci.contracted import ContractedFullCI
 from wilson_hpc.operators.model import Model
+from wilson_hpc.precision.ladder import FULL_CI_LADDER
 from wilson_hpc.precision.stage import WEAKEST_BINDING, Measures, Stage
 from wilson_hpc.sizing.contracted import contracted_bytes
 from wilson_hpc.space.triples import Axes
@@ -28,6 +31,10 @@ class FullCIRung:
         self._problem = ContractedFullCI(context, *basis, self._target, tree and tree["states"])
         self._sweeps = Sweeps.resumed(self._problem, context.solver.max_iterations, tree)
         self._measures = Measures(**tree["measures"]) if tree and tree.get("measures") else None
+        # The properties that the job asks for, by name: in this stage, and in the coarser one before.
+        stored = tree if tree and tree["progress"] else {}
+        self._properties: Tree = stored.get("properties", {})
+        self._coarser: Tree = stored.get("coarser_properties", {})
         if tree and not tree["progress"]:
             self._problem.move(*self._basis(), self._target)
 
@@ -62,6 +69,8 @@ class FullCIRung:
 
     def measures(self, previous: Measures | None) -> Measures:
         self._measures = self._problem.measures(previous)
+        if self._stage.level < 1.01 * FULL_CI_LADDER.nearby_level(self._context.job):
+            self._properties = self._compute_properties()
         return self._measures
 
     def bytes_for(self, stage: Stage) -> float:
@@ -70,17 +79,44 @@ class FullCIRung:
         return contracted_bytes(context.plan, lengths, ranks, self._problem.state_counts)
 
     def move_to(self, stage: Stage) -> None:
+        self._coarser, self._properties = self._properties if stage.level < self._stage.level else self._coarser, {}
         self._stage, self._sweeps = stage, Sweeps(self._problem, self._sweeps.most)
         self._problem.move_within_run(*self._basis(), self._target)
 
     def solutions(self) -> list[Solution]:
-        return self._problem.solutions(self._target)
+        solutions = self._problem.solutions(self._target)
+        for name, values in (self._properties or self._compute_properties()).items():
+            for state, value in enumerate(values):
+                own = {name: value, f"{name}_error": self._property_error(name, state, value)}
+                solutions[state] = replace(solutions[state], **own)
+        return solutions
 
     def warnings(self) -> list[str]:
         return self._problem.warnings()
 
     def to_tree(self) -> Tree:
-        return self._sweeps.to_tree()
+        return self._sweeps.to_tree() | {"properties": self._properties, "coarser_properties": self._coarser}
+
+    def _compute_properties(self) -> Tree:
+        wanted, properties = self._context.job.properties, {}
+        if wanted.forces:
+            self._problem.polish(max(10 * self._stage.level**2, 1e-12))
+            properties["forces"] = self._problem.forces()
+        if wanted.polarizability:
+            properties["polarizability"] = self._problem.polarizability(self._relative_level / 2)
+        return properties
+
+    def _property_error(self, name: str, state: int, value: Array) -> float | None:
+        """The change since the stage before. Two stages can agree by chance, so the stage's design sets a floor."""
+        if name not in self._coarser:
+            return None
+        floor = 4 * self._stage.level if name == "forces" else 2 * self._relative_level * np.abs(value).max()
+        return float(max(np.abs(value - self._coarser[name][state]).max(), floor))
+
+    @property
+    def _relative_level(self) -> float:
+        """The stage's error as a fraction of the outer electron's binding, which sets the scale of a response."""
+        return min(self._stage.level / max(self._stage.measures.outer_binding, WEAKEST_BINDING), 0.1)
 
     @property
     def _target(self) -> float:

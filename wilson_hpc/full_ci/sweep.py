@@ -1,6 +1,6 @@
 """One sweep of the states of one sector: truncate their axes, enrich them from the residual, and solve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,10 +70,13 @@ class Sweeper:
         states = self.truncate(states, tolerance)
         with ContractedOperator(self.integrals, sector, states.axes) as operator:
             residuals = [operator.residual(states.cubes, axis) for axis in range(3)]
-        larger = self.enrich(states, residuals, tolerance)
-        with ContractedOperator(self.integrals, sector, larger.axes) as operator:
-            vectors = larger.cubes[:, operator.allowed][:, operator.partition.local]
-            pairs = Eigenpairs(vectors, larger.energies.copy(), np.full(len(vectors), 10 * tolerance))
+        return self.solve(sector, self.enrich(states, residuals, tolerance), tolerance)
+
+    def solve(self, sector: Sector, states: States, tolerance: float) -> States:
+        """On the same axes."""
+        with ContractedOperator(self.integrals, sector, states.axes) as operator:
+            vectors = states.cubes[:, operator.allowed][:, operator.partition.local]
+            pairs = Eigenpairs(vectors, states.energies.copy(), np.full(len(vectors), 10 * tolerance))
             return self._solve(operator, pairs, tolerance)
 
     def truncate(self, states: States, tolerance: float) -> States:
@@ -94,6 +97,16 @@ class Sweeper:
             return new, new.components(old.vectors)
 
         return states.rebased(self.context.team.map(enrich, 3))
+
+    def product(self, operator: ContractedOperator) -> Callable[[Array], Array]:
+        """H on this rank's piece of a vector, with energies counted as in States."""
+        whole = operator if operator.imaginary is None else self._complex(operator, operator.imaginary)
+
+        def apply(piece: Array) -> Array:
+            self.context.solver.before_product()
+            return whole.apply(piece)
+
+        return apply
 
     def _solve(self, operator: ContractedOperator, pairs: Eigenpairs, tolerance: float) -> States:
         paramagnetic = None

@@ -45,5 +45,8 @@ def _property_refusals(job: Job) -> Iterator[str]:
                 f"properties.{name} needs the automatic basis, whose stages give the error estimate. "
                 "Remove [basis] and [space], and set method.precision."
             )
-        if not job.mean_field:
-            yield f"this version cannot compute properties.{name} in full CI"
+    if job.properties.polarizability and any(own.count > 1 or set(own.parity) != {"any"} for own in job.states):
+        yield (
+            "properties.polarizability is for the lowest state of each spin: an excited state can be degenerate with "
+            "one that the field mixes in, and then has none. Remove count and parity from method.states."
+        )

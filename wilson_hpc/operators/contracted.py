@@ -33,9 +33,15 @@ class PairStrip:
         rows = np.arange(team.rank, factors.distinct, team.size)
         columns = np.arange(factors.ket.shape[1]) % factors.distinct
         self._values, self._row_values = factors.ket, factors.ket[:, rows]
+        self._points, self._row_points = factors.points, factors.points[rows]
         self._kept = np.flatnonzero(columns <= rows[:, None])
         repeats = (1 + (columns < rows[:, None])) * (2 if factors.mirrored else 1)
-        self._kernels = (factors.kernels(widths, rows) * repeats).reshape(len(widths), -1)[:, self._kept]
+        self.kernels = (factors.kernels(widths, rows) * repeats).reshape(len(widths), -1)[:, self._kept]
+
+    def coordinates(self) -> tuple[Array, Array]:
+        """x₁ and x₂, each [pair]."""
+        rows, columns = np.divmod(self._kept, len(self._points))
+        return self._row_points[rows], self._points[columns]
 
     def sample(self, arrays: Array) -> Array:
         """χ[function, i, j] at the pairs, [function, pair]."""
@@ -44,12 +50,12 @@ class PairStrip:
 
     def project(self, samples: Array) -> Array:
         """This strip's part of ⟨χ_a|node|χ_b⟩, [node, a, b]."""
-        return np.array([samples * kernel @ samples.T for kernel in self._kernels])
+        return np.array([samples * kernel @ samples.T for kernel in self.kernels])
 
     def apply(self, samples: Array, fields: Array) -> Array:
         """This strip's part of Σ_t Σ_b fields[t, a, b] node_t χ_b as [a, i, j], before symmetrisation."""
         weighted = np.zeros_like(samples)
-        for kernel, field in zip(self._kernels, fields, strict=True):
+        for kernel, field in zip(self.kernels, fields, strict=True):
             term = field @ samples
             term *= kernel
             weighted += term
@@ -153,7 +159,7 @@ class ContractedOperator(Operator):
             pair_fields = np.zeros_like(self._all_pairs.factors[axis])
             pair_fields[self._nodes] = fields[len(self._core) :]
             pair_fields = team.sum(pair_fields) * self._node_weights(axis)
-            for own in self._channels(axis):
+            for own in self.axes[axis].slices:
                 result[own] += self._integrals.strips[axis].apply(self._samples[axis][own], pair_fields[:, own, own])
         return team.sum(result)
 
@@ -166,19 +172,13 @@ class ContractedOperator(Operator):
         )
 
     def _project_core(self, axis: int) -> Array:
-        factors, arrays = self._integrals.core.factors[axis], self._arrays[axis]
-        projected = np.zeros((len(factors), len(arrays), len(arrays)))
-        for rows, columns in self._blocks(axis):
-            block = np.ascontiguousarray(arrays[:, rows, columns].transpose(0, 2, 1))
-            flat, tall = block.reshape(len(block), -1), block.reshape(len(block) * block.shape[1], block.shape[2])
-            for matrix, factor in zip(projected, factors, strict=True):
-                matrix += flat @ (tall @ factor[rows, rows].T).reshape(flat.shape).T
-        return self._weight(axis) * projected
+        factors = self._integrals.core.factors[axis]
+        return self._weight(axis) * project_one_electron(factors, self._arrays[axis], self._blocks(axis))
 
     def _project_pairs(self, axis: int) -> Array:
         size = len(self.axes[axis])
         projected = np.zeros((len(self._integrals.pair_rule), size, size))
-        for own in self._channels(axis):
+        for own in self.axes[axis].slices:
             projected[:, own, own] = self._integrals.strips[axis].project(self._samples[axis][own])
         return self._integrals.team.sum(projected) * self._node_weights(axis)
 
@@ -188,16 +188,27 @@ class ContractedOperator(Operator):
     def _node_weights(self, axis: int) -> Array | float:
         return self._integrals.pair_rule.weights[:, None, None] if axis == 0 else 1.0
 
-    def _channels(self, axis: int) -> list[slice]:
-        even = len(self.axes[axis].vectors[0])
-        return [slice(0, even), slice(even, None)]
-
     def _blocks(self, axis: int) -> list[tuple[slice, slice]]:
-        """The parts of χ[i, j] that parity allows."""
-        functions, parity = self._integrals.functions[axis], axis_parity(self.sector.parity_class, axis)
-        if self.sector.electrons == 1:
-            return [(functions.block(parity), slice(0, 1))]
-        return [(functions.block(own), functions.block(own ^ parity)) for own in range(1 + functions.mirrored)]
+        return parity_blocks(self._integrals.functions[axis], self.sector, axis)
+
+
+def parity_blocks(functions: Functions, sector: Sector, axis: int) -> list[tuple[slice, slice]]:
+    """The parts of χ[i, j] that parity allows."""
+    parity = axis_parity(sector.parity_class, axis)
+    if sector.electrons == 1:
+        return [(functions.block(parity), slice(0, 1))]
+    return [(functions.block(own), functions.block(own ^ parity)) for own in range(1 + functions.mirrored)]
+
+
+def project_one_electron(factors: Array, arrays: Array, blocks: Sequence[tuple[slice, slice]]) -> Array:
+    """⟨χ_a|factor|χ_b⟩ as [term, a, b], for factors[term, i, j] of the first electron and χ as arrays[a, i, j]."""
+    projected = np.zeros((len(factors), len(arrays), len(arrays)))
+    for rows, columns in blocks:
+        block = np.ascontiguousarray(arrays[:, rows, columns].transpose(0, 2, 1))
+        flat, tall = block.reshape(len(block), -1), block.reshape(len(block) * block.shape[1], block.shape[2])
+        for matrix, factor in zip(projected, factors, strict=True):
+            matrix += flat @ (tall @ factor[rows, rows].T).reshape(flat.shape).T
+    return projected
 
 
 def allowed_entries(sector: Sector, axes: Sequence[ContractedAxis]) -> Array:

@@ -42,12 +42,14 @@ class Measures:
     """What a solution tells about the basis that it needs: binding energies in hartree, and ⟨δ(r₁₂)⟩.
 
     The bindings count from the lowest Landau level, B/2. orbit: how many Landau orbits excitation may add.
+    moment: the power of r with which a property weighs the density's tail.
     """
 
     outer_binding: float
     inner_binding: float
     contact: float
     orbit: int = 0
+    moment: int = 0
 
     @staticmethod
     def expected(job: Job) -> "Measures":
@@ -59,7 +61,9 @@ class Measures:
         # A magnetic field binds the ground state more tightly, by a logarithm, but hardly those with a node along it.
         squeeze = 1 + np.log1p(job.molecule_in_fields.magnetic_strength / charge**2) ** 2 / 4
         outer = charge**2 / 2 * (squeeze if shell == 1 else 1 / shell**2)
-        return Measures(outer, charge**2 / 2 * squeeze, 0.0, max((state.count for state in job.states), default=1) - 1)
+        orbit = max((state.count for state in job.states), default=1) - 1
+        moment = 4 * (job.properties.polarizability and not job.mean_field)
+        return Measures(outer, charge**2 / 2 * squeeze, 0.0, orbit, moment)
 
 
 @dataclass(frozen=True)
@@ -141,7 +145,7 @@ class Stage:
         decay = np.sqrt(2 * max(binding_at_rim(molecule, binding), WEAKEST_BINDING))
         power = max((molecule.charge + 1) / decay, 0.7)
         outside = self.level / decay**2 / min(molecule.electrons, 6) / 2
-        length = float(special.gammainccinv(2 * power + 1, min(outside, 1e-2)) / (2 * decay))
+        length = float(special.gammainccinv(2 * power + 1 + self.measures.moment, min(outside, 1e-2)) / (2 * decay))
         if (steepness := molecule.electric_strength * length / decay**2) < 1e-6:
             return length
         stretched = length * (1 - max(1 - 3 * steepness, 0.0) ** (2 / 3)) / (2 * steepness)

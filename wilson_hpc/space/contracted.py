@@ -78,6 +78,12 @@ class ContractedAxis:
         return np.repeat(np.arange(len(self.vectors)), [len(own) for own in self.vectors])
 
     @property
+    def slices(self) -> list[slice]:
+        """Where the χ of each channel stand."""
+        ends = np.cumsum([len(own) for own in self.vectors])
+        return [slice(end - len(own), end) for own, end in zip(self.vectors, ends, strict=True)]
+
+    @property
     def kinetic(self) -> Array:
         return np.concatenate([own**2 @ channel.kinetic for channel, own in self._parts()])
 

@@ -51,8 +51,13 @@ def given_frame(molecule: Molecule) -> Frame:
     return Frame(np.zeros(3), np.eye(3), _mirrors(molecule, molecule.positions, np.eye(3), ROUNDING))
 
 
-def symmetric_frame(molecule: Molecule, rotate: bool = True, tolerance: float = SYMMETRY_TOLERANCE) -> Frame:
-    """Centred on the nuclear charge, and turned if that gains a mirror plane. A magnetic field is turned to +z."""
+def symmetric_frame(
+    molecule: Molecule, rotate: bool = True, tolerance: float = SYMMETRY_TOLERANCE, preferred: Array | None = None
+) -> Frame:
+    """Centred on the nuclear charge, and turned if that gains a mirror plane. A magnetic field is turned to +z.
+
+    preferred: a rotation that is kept if none is better, so that a nearby solution is still a good guess.
+    """
     positions = molecule.positions - molecule.centre
     numbers, points = _with_electric_field(molecule, positions)
 
@@ -67,6 +72,7 @@ def symmetric_frame(molecule: Molecule, rotate: bool = True, tolerance: float = 
         rotations = _rotations_about(molecule.magnetic / molecule.magnetic_strength, numbers, points, tolerance)
     else:
         rotations = [np.eye(3), *_candidate_rotations(numbers, points, tolerance)]
+        rotations = rotations if preferred is None else [preferred, *rotations]
     rotation = max(rotations, key=merit)
     return Frame(molecule.centre, rotation, _mirrors(molecule, positions, rotation, tolerance))
 
