@@ -8,15 +8,18 @@ from time import perf_counter
 
 from wilson_hpc.analysis.escape import given_basis_warnings
 from wilson_hpc.analysis.summary import summarise
+from wilson_hpc.drivers.context import Solution
 from wilson_hpc.errors import Interrupted
 from wilson_hpc.exports import report
 from wilson_hpc.job import Job
-from wilson_hpc.methods import make_context, start_calculation
+from wilson_hpc.methods import make_context, start_calculation, working_frame
+from wilson_hpc.operators.kernel.library import describe_kernels
 from wilson_hpc.parallel.resources import cores_per_rank, memory_per_rank, peak_memory
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.parallel.threads import blas_threads
 from wilson_hpc.result import Result, Step
 from wilson_hpc.storage.checkpoint import Output
+from wilson_hpc.system.frame import Frame
 from wilson_hpc.version import VERSION
 
 LIBRARIES = ("numpy", "scipy", "h5py", "mpi4py", "petsc4py", "slepc4py")
@@ -37,15 +40,30 @@ class Runner:
         """Continue `resumed`, a run of this job; or else begin from `nearby`, the same job at another geometry."""
         self._origin = perf_counter() - (resumed.wall_seconds if resumed else 0.0)
         self.history = list(resumed.history) if resumed else []
-        frame, memory = resumed.frame if resumed else None, memory_per_rank(self.team, self.job.memory)
+        frame, memory = (
+            resumed.frame if resumed else self._frame_near(nearby),
+            memory_per_rank(self.team, self.job.memory),
+        )
         self._context = make_context(self.job, self.team, self._check_stop, frame, memory=memory)
         with blas_threads(cores_per_rank(self.team)) as threads:
             self._calculation = start_calculation(self._context, resumed, nearby)
             self._say(
                 f"{self.job.method} in a {self.job.space.kind} space, solver {self._solver}, "
-                f"{self.team.size} rank(s) with {threads} BLAS thread(s) each"
+                f"{self.team.size} rank(s) with {threads} BLAS thread(s) each{self._kernel()}"
             )
             return self._finish()
+
+    def _frame_near(self, nearby: Result | None) -> Frame | None:
+        """A given basis and a requested parity tie the axes to the user's."""
+        job = self.job
+        if nearby is None or not job.basis.automatic or any(set(own.parity) != {"any"} for own in job.states):
+            return None
+        return self.team.broadcast(working_frame(job).turned_as(nearby.frame, job.molecule_in_fields))
+
+    def _kernel(self) -> str:
+        if self.job.mean_field or self.job.space.kind == "contracted":
+            return ""
+        return f", {describe_kernels(self.team)}"
 
     def _finish(self) -> Result:
         for line in report.table(self.history):
@@ -80,7 +98,6 @@ class Runner:
         calculation = self._calculation
         solutions = calculation.solutions() if finished else []
         states = summarise(self._context, calculation, solutions, self.history) if finished else ()
-        warnings = calculation.warnings() + given_basis_warnings(self._context, solutions) if finished else []
         return Result(
             job=self.job,
             frame=self._context.frame,
@@ -91,11 +108,20 @@ class Runner:
             basis_size=self.history[-1].size if self.history else 0,
             states=states,
             history=tuple(self.history),
-            warnings=tuple(warnings),
+            warnings=tuple(self._warnings(solutions)) if finished else (),
             versions=_versions(),
             calculation=calculation.to_tree(),
             wall_seconds=self.team.broadcast(perf_counter() - self._origin),
         )
+
+    def _warnings(self, solutions: list[Solution]) -> list[str]:
+        """The reason for stopping short comes first."""
+        warnings = self._calculation.warnings() + given_basis_warnings(self._context, solutions)
+        if self.job.mean_field and not self.job.basis.automatic:
+            warnings.append(
+                "the stability of this solution was not tested, so a lower one may exist. The automatic basis tests it"
+            )
+        return warnings + list(self.job.doubts)
 
     @property
     def _solver(self) -> str:

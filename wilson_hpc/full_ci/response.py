@@ -110,7 +110,7 @@ class _Response:
             arrays[axis] = position @ old + (old @ position if self._sector.electrons == 2 else 0) - origin * old
             return _Function(arrays, own.cube)
 
-        return moved(function, np.vdot(state.cube, moved(state, 0.0).on(state.arrays)).real)
+        return moved(function, float(np.vdot(state.cube, moved(state, 0.0).on(state.arrays)).real))
 
     def solve(
         self, sector: Sector, sources: list[_Function], accuracy: float, start: States | None = None

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from wilson_hpc.errors import InputError
 from wilson_hpc.job import SECTIONS, Basis, Job
+from wilson_hpc.job.availability import check_available
 from wilson_hpc.job.keys import Tables
 from wilson_hpc.job.sections import FIX_THE_BASIS
 
@@ -13,6 +14,7 @@ MAX_AXIS_FUNCTIONS = 5000
 def check_job(job: Job, given: Tables) -> None:
     for fault in (*_out_of_scope(job, given), *_basis_faults(job.basis), *_mismatches(job)):
         raise InputError(fault)
+    check_available(job)
 
 
 def _out_of_scope(job: Job, given: Tables) -> Iterator[str]:

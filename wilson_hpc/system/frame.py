@@ -12,6 +12,8 @@ from wilson_hpc.system.molecule import Molecule, distances
 SYMMETRY_TOLERANCE = 1e-4
 # A basis given by the user is used with the atoms as they are, so only rounding is forgiven.
 ROUNDING = 1e-10
+# A plane taken over from another geometry must hold to what an optimiser's rounding leaves.
+KEPT_PLANE = 1e-8
 MOST_CANDIDATE_ATOMS = 16
 
 
@@ -33,6 +35,12 @@ class Frame:
     def to_user(self, points: Array) -> Array:
         return points @ self.rotation + self.origin
 
+    def turned_as(self, other: "Frame", molecule: Molecule) -> "Frame":
+        """With the axes of a nearby geometry's frame if they are as good, so that its solution stays a good guess."""
+        mirrors = _mirrors(molecule, molecule.positions - self.origin, other.rotation, KEPT_PLANE)
+        same_field = np.allclose(other.rotation @ molecule.magnetic, self.rotation @ molecule.magnetic, 0, ROUNDING)
+        return Frame(self.origin, other.rotation, mirrors) if same_field and sum(mirrors) >= sum(self.mirrors) else self
+
     def place(self, molecule: Molecule) -> Molecule:
         """The molecule in the working frame, made exactly symmetric."""
         positions = self.to_working(molecule.positions)
@@ -51,13 +59,8 @@ def given_frame(molecule: Molecule) -> Frame:
     return Frame(np.zeros(3), np.eye(3), _mirrors(molecule, molecule.positions, np.eye(3), ROUNDING))
 
 
-def symmetric_frame(
-    molecule: Molecule, rotate: bool = True, tolerance: float = SYMMETRY_TOLERANCE, preferred: Array | None = None
-) -> Frame:
-    """Centred on the nuclear charge, and turned if that gains a mirror plane. A magnetic field is turned to +z.
-
-    preferred: a rotation that is kept if none is better, so that a nearby solution is still a good guess.
-    """
+def symmetric_frame(molecule: Molecule, rotate: bool = True, tolerance: float = SYMMETRY_TOLERANCE) -> Frame:
+    """Centred on the nuclear charge, and turned if that gains a mirror plane. A magnetic field is turned to +z."""
     positions = molecule.positions - molecule.centre
     numbers, points = _with_electric_field(molecule, positions)
 
@@ -72,7 +75,6 @@ def symmetric_frame(
         rotations = _rotations_about(molecule.magnetic / molecule.magnetic_strength, numbers, points, tolerance)
     else:
         rotations = [np.eye(3), *_candidate_rotations(numbers, points, tolerance)]
-        rotations = rotations if preferred is None else [preferred, *rotations]
     rotation = max(rotations, key=merit)
     return Frame(molecule.centre, rotation, _mirrors(molecule, positions, rotation, tolerance))
 
