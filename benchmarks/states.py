@@ -66,7 +66,7 @@ def stable_solution(molecule, guess):
 
 def peer_energy(molecule):
     small, large = (peer_molecule(molecule, basis) for basis in ("pc-1", "pc-3"))
-    lowest = min((stable_solution(small, guess) for guess in ("minao", "huckel", "1e")), key=lambda own: own.e_tot)
+    lowest = min((stable_solution(small, guess) for guess in ("minao", "atom", "1e")), key=lambda own: own.e_tot)
     density = scf.addons.project_dm_nr2nr(small, lowest.make_rdm1(), large)
     return scf.UHF(large).set(conv_tol=1e-6, chkfile=None).newton().run(dm0=density, max_cycle=12).e_tot
 

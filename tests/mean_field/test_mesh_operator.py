@@ -11,6 +11,7 @@ from wilson_hpc.axis.grid import fine_grid
 from wilson_hpc.mean_field.functionals import HartreeFock, job_functional
 from wilson_hpc.mean_field.guess import first_orbitals
 from wilson_hpc.mean_field.occupations import rivals
+from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import Slope
 from wilson_hpc.methods import make_context
 from wilson_hpc.operators.landau import Landau
@@ -89,7 +90,7 @@ def test_the_gradient_is_the_derivative_of_the_energy(keys):
     context = make_context(make_job(LITHIUM_HYDRIDE_ION, **keys), Team())
     molecule, cubes = context.molecule, cubes_for(context.molecule, 3e-2, context.frame.mirrors)
     operator = mesh_fock(cubes, molecule, job_functional(context.job), 1e-2, np.float64, Team())
-    slope = Slope.at(rivals(first_orbitals(operator, molecule), context.job)[0], operator)
+    slope = Slope.at(Share.of(rivals(first_orbitals(operator, molecule), context.job)[0], Team(), np.float64), operator)
     change = slope.preconditioned(slope.gradient)
     up, down = (operator.energy(slope.moved(step * change)) for step in (1e-3, -1e-3))
     assert (up - down) / 2e-3 == pytest.approx(2 * np.vdot(slope.gradient, change).real, rel=1e-3)
@@ -106,9 +107,9 @@ def test_a_landau_orbit_with_negative_m_lies_on_the_lowest_level():
 
     vectors, classes = (orbit(1, 0) - 1j * orbit(0, 1))[None] / np.sqrt(2), np.zeros(1, int)
     landau, along = Landau(cubes, strength), 0.5
-    energy = np.vdot(vectors, landau.apply(vectors) + cubes.kinetic(classes) * vectors)
+    energy = np.vdot(vectors, landau.apply(vectors) + cubes.kinetic(0) * vectors)
     assert energy == pytest.approx(strength / 2 + along, abs=1e-4)
     assert landau.mean_rotation(Determinant(vectors, classes, np.ones(1), classes)) == pytest.approx(-1, abs=1e-4)
     turned = landau.to_eigenfunctions(vectors)
-    assert np.vdot(turned, landau.levels(classes) * turned) == pytest.approx(along, abs=1e-3)
+    assert np.vdot(turned, landau.levels(0) * turned) == pytest.approx(along, abs=1e-3)
     assert np.allclose(landau.from_eigenfunctions(turned), vectors)

@@ -6,15 +6,18 @@ import numpy as np
 
 from wilson_hpc.drivers.context import Context
 from wilson_hpc.mean_field.scf import Field
+from wilson_hpc.mean_field.share import Share
+from wilson_hpc.mean_field.slope import Slope
 from wilson_hpc.operators.mesh_fock import Functional, MeshFock
 from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, energy_scale, mesh_fock
 from wilson_hpc.space.cubes import Cubes
+from wilson_hpc.space.determinant import Determinant
 from wilson_hpc.space.triples import Axes
 
 # The SCF's tolerance is the level over this; and with forces or polarizabilities, over that.
 MARGIN, PROPERTY_MARGIN = 30.0, 600.0
 # Single precision serves the SCF while its tolerance is more than this fraction of the energy.
-SINGLE_PRECISION_LIMIT = 3e-12
+SINGLE_PRECISION_LIMIT = 1e-11
 
 
 @dataclass(eq=False)
@@ -51,6 +54,9 @@ class Engine:
     def converge(self, state: Field, folded: tuple[bool, ...], descend: bool = False) -> None:
         most = self.context.solver.max_iterations
         state.converge(self.operator(folded), self.tolerance, most, self.before_cycle, descend)
+
+    def slope(self, determinant: Determinant, operator: MeshFock) -> Slope:
+        return Slope.at(Share.of(determinant, self.context.team, operator.precision), operator)
 
     def before_cycle(self) -> None:
         self.context.solver.before_product()

@@ -9,10 +9,11 @@ import numpy as np
 from wilson_hpc.arrays import Array
 from wilson_hpc.axis.grid import fine_grid
 from wilson_hpc.mean_field.atoms import EXCHANGE, Shell, atomic_shells
+from wilson_hpc.operators.mesh import rounded
 from wilson_hpc.operators.mesh_fock import MeshFock
 from wilson_hpc.precision.magnetism import gauge_waves
 from wilson_hpc.space.cubes import Cubes, of_class
-from wilson_hpc.space.determinant import Determinant
+from wilson_hpc.space.determinant import Determinant, mixed
 from wilson_hpc.system.molecule import Molecule
 
 # The electrons that an empty shell is given, so that the operator acts on it too.
@@ -29,18 +30,20 @@ class _SlaterExchange:
 
 def first_orbitals(fock: MeshFock, molecule: Molecule) -> Determinant:
     """All the combinations, occupied or not, in ascending order of energy."""
-    atomic = _atomic_orbitals(fock.mesh.cubes, molecule)
+    atomic = _atomic_orbitals(fock.mesh.cubes, molecule, fock.precision)
     products, _ = replace(fock, functional=_SlaterExchange()).apply(atomic)
     norms = np.linalg.norm(atomic.coefficients, axis=1, keepdims=True)
-    vectors, products = atomic.coefficients / norms, products / norms
+    vectors, products = (np.divide(own, norms, out=own) for own in (atomic.coefficients, products))
     levels, classes, rows = [], [], []
     for parity_class in np.unique(atomic.classes):
         own = atomic.classes == parity_class
-        matrices = (vectors[own].conj() @ other[own].T for other in (vectors, products))
+        matrices = (
+            (vectors[own].conj() @ other[own].T).astype(np.result_type(vectors, float)) for other in (vectors, products)
+        )
         energies, combinations = fock.team.broadcast(_eigenvectors(*matrices))
         levels.append(energies)
         classes.append(np.full(len(energies), parity_class))
-        rows.append(combinations.T @ vectors[own])
+        rows.append(mixed(combinations.T, vectors[own]))
     energies, count = np.concatenate(levels), sum(map(len, levels))
     orbitals = Determinant(
         np.vstack(rows), np.concatenate(classes), np.full(count, 2.0), np.zeros(count, int), energies
@@ -55,7 +58,7 @@ def _eigenvectors(overlap: Array, matrix: Array) -> tuple[Array, Array]:
     return energies, basis @ combinations
 
 
-def _atomic_orbitals(cubes: Cubes, molecule: Molecule) -> Determinant:
+def _atomic_orbitals(cubes: Cubes, molecule: Molecule, precision: type) -> Determinant:
     """Each atom's orbitals by parity class, scaled so that as pairs of electrons they make the atoms' densities.
 
     An atom stands for its mirror images too. A shell is taken as its Cartesian functions x^a y^b z^c, whose squares
@@ -79,7 +82,9 @@ def _atomic_orbitals(cubes: Cubes, molecule: Molecule) -> Determinant:
         ]
         for shell, parity_class in product(shells[number], cubes.classes):
             for cube, scale in _cartesian_functions(shell, of_class(factors, parity_class)):
-                rows.append(np.sqrt(images * max(shell.electrons, TRACE) / 2) * scale * cube.ravel())
+                rows.append(
+                    rounded(np.sqrt(images * max(shell.electrons, TRACE) / 2) * scale * cube.ravel(), precision)
+                )
                 classes.append(parity_class)
     return Determinant(np.array(rows), np.array(classes), np.full(len(rows), 2.0), np.zeros(len(rows), int))
 

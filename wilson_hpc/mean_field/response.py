@@ -34,38 +34,34 @@ def polarizability(engine: Engine, determinant: Determinant, folded: tuple[bool,
 
 
 def _block(engine: Engine, determinant: Determinant, folded: tuple[bool, ...], axes: list[int]) -> tuple[Array, float]:
-    operator, team = engine.operator(folded), engine.context.team
-    slope, tolerance = Slope.at(determinant, operator), min(engine.level, 1e-3)
-
-    def times_hessian(change: Array) -> Array:
+    cubes, tolerance = Cubes(engine.axes, folded), min(engine.level, 1e-3)
+    slope, exact = (engine.slope(determinant, own) for own in (engine.operator(folded), engine.exact_operator(folded)))
+    own = exact.determinant
+    pushes = [exact.allowed(own.part(_times_position(cubes, determinant, axis))) for axis in axes]
+    changes, residuals = [], []
+    for push in pushes:
+        change = _solve(slope, -push.astype(slope.gradient.dtype), tolerance, engine.before_cycle)
+        changes.append(exact.allowed(change.astype(push.dtype)))
         engine.before_cycle()
-        return hessian_product(slope, operator, change)
-
-    pushes = [slope.allowed(_times_position(operator.mesh.cubes, determinant, axis)) for axis in axes]
-    changes = [_solve(times_hessian, slope, -push, tolerance, team.broadcast) for push in pushes]
-    exact, products = engine.exact_operator(folded), []
-    for change in changes:
-        engine.before_cycle()
-        products.append(sum(hessian_product(slope, exact, change, sign * FINE_STEP) for sign in (1, -1)) / 2)
-    residuals = [push + product for push, product in zip(pushes, products, strict=True)]
-    tensor = -2 * (_products(pushes, changes) + _products(changes, residuals))
-    error = 2 * SAFETY * max(np.vdot(own, slope.preconditioned(own)).real for own in residuals)
-    return team.broadcast(((tensor + tensor.T) / 2, float(error)))
+        residuals.append(push + sum(hessian_product(exact, changes[-1], sign * FINE_STEP) for sign in (1, -1)) / 2)
+    pairs = list(zip(pushes, changes, residuals, strict=True))
+    tensor = -2 * np.array([[own.inner(p, b) + own.inner(a, r) for _, b, r in pairs] for p, a, _ in pairs])
+    error = 2 * SAFETY * max(own.inner(residual, exact.preconditioned(residual)) for residual in residuals)
+    return (tensor + tensor.T) / 2, error
 
 
-def _solve(
-    times_hessian: Callable[[Array], Array], slope: Slope, residual: Array, tolerance: float, agreed: Callable
-) -> Array:
-    """Until the relative error of α is below `tolerance`. All ranks take the `agreed` steps."""
+def _solve(slope: Slope, residual: Array, tolerance: float, before: Callable[[], None]) -> Array:
+    """Until the relative error of α is below `tolerance`."""
     solution, direction, previous, reached = np.zeros_like(residual), np.zeros_like(residual), np.inf, 0.0
     for _ in range(MOST_ITERATIONS):
         smoothed = slope.preconditioned(residual)
-        gain = agreed(np.vdot(residual, smoothed).real)
+        gain = slope.determinant.inner(residual, smoothed)
         if SAFETY * gain <= tolerance * reached:
             break
         direction, previous = smoothed + gain / previous * direction, gain
-        product = times_hessian(direction)
-        if (curvature := agreed(np.vdot(direction, product).real)) <= 0:
+        before()
+        product = hessian_product(slope, direction)
+        if (curvature := slope.determinant.inner(direction, product)) <= 0:
             break
         solution += gain / curvature * direction
         residual = residual - gain / curvature * product
@@ -78,7 +74,3 @@ def _times_position(cubes: Cubes, determinant: Determinant, axis: int) -> Array:
     matrices = [cubes.axes[axis].position() if own == axis else None for own in range(3)]
     moved = [transform(matrices, own.reshape(cubes.shape)).ravel() for own in determinant.coefficients]
     return determinant.occupations[:, None] * np.array(moved)
-
-
-def _products(left: list[Array], right: list[Array]) -> Array:
-    return np.array([[np.vdot(first, second).real for second in right] for first in left])

@@ -7,6 +7,7 @@ import numpy as np
 
 from wilson_hpc.arrays import Tree
 from wilson_hpc.drivers.context import Solution
+from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import SAFETY, Operator, Slope
 from wilson_hpc.mean_field.steps import Descent, Diis
 from wilson_hpc.operators.observables import orbital_moments
@@ -35,27 +36,36 @@ class Field:
         """
         if self.error <= tolerance:
             return 0
-        team, trial, self.energy = operator.team, self.determinant, np.inf
-        diis, descent = Diis(team), None
+        cycle = self._iterate(operator, tolerance, cycles, before_cycle, descend)
+        # Single precision leaves the orbitals orthonormal only to 1e-7, which would show in the energy.
+        self.determinant = Share.of(self.determinant, operator.team, np.float64).orthonormalised().whole()
+        return cycle
+
+    def _iterate(
+        self, operator: Operator, tolerance: float, cycles: int, before_cycle: Callable[[], None], descend: bool
+    ) -> int:
+        trial, self.energy = Share.of(self.determinant, operator.team, operator.precision).orthonormalised(), np.inf
+        diis, descent = Diis(), None
         least, idle, higher, cycle = np.inf, 0, 0, 0
         for cycle in range(1, cycles + 1):  # noqa: B007
             before_cycle()
             slope = Slope.at(trial, operator)
             step = -slope.preconditioned(slope.gradient)
-            error = -SAFETY * team.broadcast(float(np.vdot(slope.gradient, step).real))
+            error = -SAFETY * trial.inner(slope.gradient, step)
             noise = operator.rounding * abs(slope.energy)
             higher = higher + 1 if slope.energy > self.energy + max(noise, tolerance) else 0
             if not higher:
-                self.determinant, self.energy, self.error = slope.canonical(), slope.energy, error
+                self.determinant, self.energy, self.error = slope.canonical().whole(), slope.energy, error
                 if error <= tolerance:
                     break
             least, idle = (error, 0) if error < least / 2 else (least, idle + 1)
             if descent is None and (descend or idle >= MOST_IDLE_CYCLES or higher >= MOST_HIGHER_CYCLES):
-                diis, descent = Diis(team), Descent(team, noise)
+                diis, descent = Diis(), Descent(noise)
                 if higher:
-                    trial = self.determinant
+                    trial = Share.of(self.determinant, operator.team, operator.precision)
                     continue
             trial = diis.next(slope, step) if descent is None else descent.next(slope)
+            del slope, step
         return cycle
 
     def solution(self, orbitals: Orbitals) -> Solution:

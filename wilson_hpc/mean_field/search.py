@@ -14,11 +14,13 @@ from wilson_hpc.mean_field.engine import Engine
 from wilson_hpc.mean_field.guess import first_orbitals
 from wilson_hpc.mean_field.occupations import rivals
 from wilson_hpc.mean_field.scf import Field
+from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import Slope
 from wilson_hpc.mean_field.stability import Mode, softest_mode
+from wilson_hpc.operators.triplet import TripletFock
 from wilson_hpc.precision.meshes import energy_scale
 from wilson_hpc.space.cubes import Cubes
-from wilson_hpc.space.determinant import Determinant
+from wilson_hpc.space.determinant import Determinant, mixed
 from wilson_hpc.space.triples import axis_parity
 
 UNFOLDED = (False, False, False)
@@ -136,52 +138,47 @@ class Search:
 
     def _softest(self, candidate: Candidate, triplet: bool) -> Mode:
         engine, determinant = self.engine, self._unfolded(candidate)
-        parities = candidate.field.determinant.classes
-        if triplet:
-            determinant, parities = determinant.unrestricted(), np.tile(parities, 2)
         operator = engine.operator(UNFOLDED)
-        slope = Slope.at(determinant, operator)
+        slope = engine.slope(determinant, TripletFock.about(determinant, operator) if triplet else operator)
+        del determinant
+        functions = slope.determinant.part(operator.mesh.cubes.function_classes()).astype(np.int8)
         in_use = Cubes(engine.axes, candidate.folded).classes[-1]
-        classes = ((operator.mesh.cubes.function_classes() ^ parities[:, None]) & in_use).astype(np.int8)
-        start = self._random_change(slope, seed=0)
-        if triplet:
-            start[len(start) // 2 :] = -start[: len(start) // 2]
-        return softest_mode(slope, operator, start, classes, self._threshold, engine.before_cycle)
+        classes = (functions ^ candidate.field.determinant.classes.astype(np.int8)[:, None]) & in_use
+        return softest_mode(slope, self._random_change(slope, seed=0), classes, self._threshold, engine.before_cycle)
 
     def _follow(self, candidate: Candidate, mode: Mode) -> Candidate:
         """The planes in which the mode is even stay in use."""
         folded = tuple(own and not axis_parity(mode.parity_class, axis) for axis, own in enumerate(candidate.folded))
-        moved = self._unfolded(candidate).coefficients + NUDGE * mode.change
+        saddle = Share.of(self._unfolded(candidate), self.engine.context.team, np.float64)
+        moved = saddle.gathered(saddle.coefficients + NUDGE * mode.change)
         axes, determinant = self.engine.axes, candidate.field.determinant.with_coefficients(moved)
         lower = Field(Cubes(axes, folded).refolded(determinant, Cubes(axes, UNFOLDED)).orthonormalised())
         self.engine.converge(lower, folded, descend=True)
         return Candidate(folded, lower)
 
     def _shake(self) -> Candidate:
-        slope = Slope.at(self._unfolded(self.candidates[0]), self.engine.operator(UNFOLDED))
-        shaken = Field(slope.moved(SHAKE * self._random_change(slope, seed=1 + (self.shakes or 0))))
+        slope = self.engine.slope(self._unfolded(self.candidates[0]), self.engine.operator(UNFOLDED))
+        shaken = Field(slope.moved(SHAKE * self._random_change(slope, seed=1 + (self.shakes or 0))).whole())
         self.engine.converge(shaken, UNFOLDED, descend=True)
         self.shakes = (self.shakes or 0) + 1
         return Candidate(UNFOLDED, shaken)
 
     def _random_change(self, slope: Slope, seed: int) -> Array:
         """Of unit norm, and mostly from the highest occupied into the empty valence orbitals, where soft modes lie."""
-        generator, first = (
-            np.random.default_rng(seed),
-            Cubes(self.engine.axes, UNFOLDED).refolded(self._first, self._cubes),
-        )
+        generator, own = np.random.default_rng(seed), slope.determinant
+        first = own.part(Cubes(self.engine.axes, UNFOLDED).refolded(self._first, self._cubes).coefficients)
 
-        def noise(*shape: int) -> Array:
-            values = generator.normal(size=shape)
-            return (
-                values * np.exp(2j * np.pi * generator.random(shape)) if np.iscomplexobj(first.coefficients) else values
-            )
+        def noise(length: int) -> Array:
+            values = generator.normal(size=length)
+            return values * np.exp(2j * np.pi * generator.random(length)) if np.iscomplexobj(first) else values
 
         bindings = np.maximum(slope.levels.max() - slope.levels, 0.0) + 0.3
-        valence = slope.allowed(slope.rotation / bindings**2 @ noise(len(bindings), len(first)) @ first.coefficients)
-        smooth = slope.preconditioned(slope.allowed(noise(*valence.shape)), power=2)
-        change = valence / max(np.linalg.norm(valence), 1.0) + 0.3 * smooth / np.linalg.norm(smooth)
-        return self.engine.context.team.broadcast(change / np.linalg.norm(change))
+        change = slope.allowed(mixed(slope.rotation / bindings**2 @ [noise(len(first)) for _ in bindings], first))
+        change /= max(own.norm(change), 1.0)
+        smooth = np.array([own.part(noise(own.length)).astype(change.dtype) for _ in bindings])
+        smooth = slope.preconditioned(slope.allowed(smooth), power=2)
+        change += 0.3 / own.norm(smooth) * smooth
+        return change / own.norm(change)
 
     def _unfolded(self, candidate: Candidate) -> Determinant:
         axes = self.engine.axes

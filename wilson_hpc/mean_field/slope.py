@@ -6,9 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from wilson_hpc.arrays import Array
+from wilson_hpc.mean_field.share import Share
 from wilson_hpc.operators.landau import Landau
 from wilson_hpc.parallel.team import Team
-from wilson_hpc.space.determinant import Determinant, block_eigenvectors
+from wilson_hpc.space.determinant import Determinant, block_eigenvectors, mixed
 
 SMALLEST_SHIFT = 0.1
 # What turning a paired into an unpaired orbital costs beyond the difference of their energies, in hartree.
@@ -24,6 +25,10 @@ class Operator(Protocol):
     def team(self) -> Team: ...
 
     @property
+    def precision(self) -> type:
+        """np.float32 or np.float64."""
+
+    @property
     def rounding(self) -> float:
         """The relative error of an energy."""
 
@@ -31,8 +36,8 @@ class Operator(Protocol):
     def landau(self) -> Landau | None:
         """The magnetic field, if there is one."""
 
-    def kinetic(self, determinant: Determinant) -> Array:
-        """The diagonal of the kinetic energy, [orbital or 1, function]."""
+    def kinetic(self, parity_class: int) -> Array:
+        """The diagonal of the kinetic energy, [function]."""
 
     def apply(self, determinant: Determinant) -> tuple[Array, float]:
         """F φ as [orbital, function], and the electronic energy."""
@@ -40,68 +45,73 @@ class Operator(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Slope:
-    """dE = 2 Re ⟨gradient|δφ⟩ for changes δφ[orbital, function] that keep the orbitals orthonormal.
+    """dE = 2 Re ⟨gradient|δφ⟩ for changes δφ[orbital, this rank's function] that keep the orbitals orthonormal.
 
-    multipliers: ⟨φ_j|n_i F φ_i⟩ as [i, j]. levels, rotation: the orbital energies, and the canonical orbitals as
-    [orbital, canonical orbital]. diagonal: n (T − ε) for those, as [canonical orbital, function]. In a magnetic field
-    T is `landau`, and the functions are its eigenfunctions.
+    levels, rotation: the orbital energies, and the canonical orbitals as [orbital, canonical orbital].
     """
 
-    determinant: Determinant
+    determinant: Share
+    operator: Operator
     energy: float
     gradient: Array
-    multipliers: Array
     levels: Array
     rotation: Array
-    diagonal: Array
-    landau: Landau | None
 
     @staticmethod
-    def at(determinant: Determinant, operator: Operator) -> "Slope":
-        products, energy = operator.apply(determinant)
-        occupations = determinant.occupations[:, None]
-        products *= occupations
+    def at(determinant: Share, operator: Operator) -> "Slope":
+        products, energy = operator.apply(determinant.whole())
+        occupations, products = determinant.occupations[:, None], determinant.part(products)
+        products *= occupations.astype(operator.precision)
         multipliers = determinant.components(products)
         multipliers = (multipliers + multipliers.conj().T) / 2
         # Degenerate orbitals must be turned alike on all ranks.
         levels, rotation = operator.team.broadcast(block_eigenvectors(multipliers / occupations, determinant.alike))
-        landau = operator.landau
-        free = landau.levels(determinant.classes) if landau else operator.kinetic(determinant)
-        bindings = np.maximum((landau.threshold if landau else 0.0) - levels, SMALLEST_SHIFT)
-        diagonal = occupations * (free + bindings[:, None])
-        products -= multipliers @ determinant.coefficients
-        return Slope(determinant, energy, products, multipliers, levels, rotation, diagonal, landau)
+        products -= mixed(multipliers, determinant.coefficients)
+        return Slope(determinant, operator, energy, products, levels, rotation)
 
     def preconditioned(self, vectors: Array, power: float = 1.0) -> Array:
-        """D^(−power) on allowed changes [orbital, function], where D stands for half the Hessian."""
+        """D^(−power) on allowed changes, where D stands for half the Hessian."""
         determinant, back = self.determinant, self.rotation.conj().T
         inside = determinant.components(vectors)
-        result = self.scaled(back @ (vectors - inside @ determinant.coefficients), -power)
-        result = determinant.outside(self.rotation @ result)
+        result = mixed(back, vectors)
+        result -= mixed(back @ inside, determinant.coefficients)
+        result = mixed(self.rotation, self.scale(result, -power))
+        turning = -determinant.components(result)
         if np.any(determinant.orthogonal & ~determinant.alike):
             gaps = (np.abs(self.levels[:, None] - self.levels) + PAIRING) / 2
-            angles = back @ (inside * ~determinant.alike) @ self.rotation / gaps**power
-            result += self.rotation @ angles @ back @ determinant.coefficients
+            turning += self.rotation @ (back @ (inside * ~determinant.alike) @ self.rotation / gaps**power) @ back
+        result += mixed(turning, determinant.coefficients)
         return result
 
-    def scaled(self, vectors: Array, power: float) -> Array:
-        """diagonal^power on vectors[orbital, function]."""
-        factors = self.diagonal**power
-        if self.landau is None:
-            return vectors * factors
-        return self.landau.from_eigenfunctions(self.landau.to_eigenfunctions(vectors) * factors)
+    def scale(self, vectors: Array, power: float) -> Array:
+        """Multiply in place by [n (T − ε)]^power. In a magnetic field, T is that of a free electron in it."""
+        own, landau = self.determinant, self.operator.landau
+        bindings = np.maximum((landau.threshold if landau else 0.0) - self.levels, SMALLEST_SHIFT)
+        if landau:
+            vectors[...] = own.part(landau.to_eigenfunctions(own.gathered(vectors)))
+        for parity_class in np.unique(own.classes):
+            free = own.part((landau.levels if landau else self.operator.kinetic)(parity_class))
+            free = free.astype(self.operator.precision)
+            for orbital in np.flatnonzero(own.classes == parity_class):
+                vectors[orbital] *= (float(own.occupations[orbital]) * (free + float(bindings[orbital]))) ** power
+        if landau:
+            vectors[...] = own.part(landau.from_eigenfunctions(own.gathered(vectors)))
+        return vectors
 
     def allowed(self, vectors: Array) -> Array:
-        """The part of vectors[orbital, function] that changes the state and keeps the orbitals orthonormal."""
+        """The part of the vectors that changes the state and keeps the orbitals orthonormal."""
         inside = self.determinant.components(vectors)
         turning = (inside - inside.conj().T) / 2 * ~self.determinant.alike
-        return vectors - (inside - turning) @ self.determinant.coefficients
+        result = mixed(turning - inside, self.determinant.coefficients)
+        result += vectors
+        return result
 
-    def moved(self, step: Array) -> Determinant:
+    def moved(self, step: Array) -> Share:
         return self.determinant.with_coefficients(self.determinant.coefficients + step).orthonormalised()
 
-    def canonical(self) -> Determinant:
+    def canonical(self) -> Share:
         """Eigenfunctions of the operator, in the order of their spins, occupations and energies."""
         own = self.determinant
-        turned = replace(own, coefficients=self.rotation.conj().T @ own.coefficients, energies=self.levels)
-        return turned.select(np.lexsort((own.classes, self.levels.round(8), -own.occupations, own.spins)))
+        turned = replace(own, coefficients=mixed(self.rotation.conj().T, own.coefficients), energies=self.levels)
+        order = np.lexsort((own.classes, self.levels.round(8), -own.occupations, own.spins))
+        return turned.select(order)

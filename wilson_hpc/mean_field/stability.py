@@ -10,19 +10,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.mean_field.slope import Operator, Slope
+from wilson_hpc.mean_field.slope import Slope
 from wilson_hpc.mean_field.steps import combination
 
 # The norm of the finite difference: its rounding error in single precision then equals its nonlinearity.
 STEP = 3e-3
-FEWEST_ITERATIONS, MOST_ITERATIONS = 6, 30
+FEWEST_ITERATIONS, MOST_ITERATIONS = 6, 36
+# A subspace of this many vectors is cut to its lowest Ritz vectors.
+MOST_VECTORS, KEPT_VECTORS = 8, 3
 # An eigenvalue may yet fall by this many times what the next step would gain.
 SAFETY = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """E = E₀ + curvature · θ² along θ · change[orbital, function]. `certain`: the iteration converged."""
+    """E = E₀ + curvature · θ² along θ · change[orbital, this rank's function]. `certain`: the iteration converged."""
 
     curvature: float
     change: Array
@@ -30,74 +32,94 @@ class Mode:
     certain: bool
 
 
-def hessian_product(slope: Slope, operator: Operator, change: Array, step: float = STEP) -> Array:
-    """Half the Hessian times an allowed change [orbital, function]."""
-    length = step / max(float(np.linalg.norm(change)), 1e-100)
-    return slope.allowed(Slope.at(slope.moved(length * change), operator).gradient - slope.gradient) / length
+def hessian_product(slope: Slope, change: Array, step: float = STEP) -> Array:
+    """Half the Hessian times an allowed change [orbital, this rank's function]."""
+    length = step / max(slope.determinant.norm(change), 1e-30)
+    difference = Slope.at(slope.moved(length * change), slope.operator).gradient
+    difference -= slope.gradient
+    difference /= length
+    return slope.allowed(difference)
 
 
 @dataclass
 class _Subspace:
-    """Davidson's vectors and their products within one class, on this rank's share of its entries."""
+    """Davidson's vectors and their products within one class. `total` sums over the ranks."""
 
-    entries: Array
     total: Callable[[Array], Array]
     vectors: list[Array] = field(default_factory=list)
     products: list[Array] = field(default_factory=list)
     matrix: Array = field(default_factory=lambda: np.empty((0, 0)))
 
-    def propose(self, direction: Array) -> Array:
-        vector = direction.ravel()[self.entries]
+    def propose(self, vector: Array) -> Array:
+        if len(self.vectors) == MOST_VECTORS:
+            self._cut()
         for _ in range(2 if self.vectors else 0):
             vector -= combination(self._inner(self.vectors, vector), self.vectors)
-        self.vectors.append(vector / np.sqrt(self._inner([vector], vector)[0]))
+        self.vectors.append(vector / float(np.sqrt(self._inner([vector], vector)[0])))
         return self.vectors[-1]
 
     def record(self, product: Array) -> None:
-        self.products.append(product.ravel()[self.entries])
-        row = (self._inner(self.vectors, self.products[-1]) + self._inner(self.products, self.vectors[-1])) / 2
+        self.products.append(product)
+        row = (self._inner(self.vectors, product) + self._inner(self.products, self.vectors[-1])) / 2
         self.matrix = np.pad(self.matrix, (0, 1))
         self.matrix[-1], self.matrix[:, -1] = row, row
 
-    def lowest(self) -> tuple[float, Array, Array]:
-        """The Ritz value, its vector and its residual."""
+    @property
+    def value(self) -> float:
+        return float(self._ritz()[0][0])
+
+    def vector(self) -> Array:
+        return combination(self._ritz()[1][0], self.vectors)
+
+    def residual(self) -> Array:
+        return combination(self._ritz()[1][0], self.products) - self.value * self.vector()
+
+    def _ritz(self) -> tuple[Array, Array]:
+        """The values, and the weights [Ritz vector, vector], with the same signs on every rank."""
         values, weights = np.linalg.eigh(self.matrix)
-        weights = weights[:, 0] * np.sign(weights[np.abs(weights[:, 0]).argmax(), 0])
-        vector = combination(weights, self.vectors)
-        return values[0], vector, combination(weights, self.products) - values[0] * vector
+        return values, (weights * np.sign(weights[np.abs(weights).argmax(axis=0), range(len(values))])).T
+
+    def _cut(self) -> None:
+        values, weights = (own[:KEPT_VECTORS] for own in self._ritz())
+        self.vectors = [combination(own, self.vectors) for own in weights]
+        self.products = [combination(own, self.products) for own in weights]
+        self.matrix = np.diag(values)
 
     def _inner(self, vectors: list[Array], other: Array) -> Array:
-        return self.total(np.array([np.vdot(own, other).real for own in vectors]))
+        return self.total(np.array([np.vdot(own, other).real for own in vectors], float))
 
 
-def softest_mode(
-    slope: Slope, operator: Operator, start: Array, classes: Array, threshold: float, before: Callable[[], None]
-) -> Mode:
-    """The softest mode, or the first whose curvature is below −threshold. start, classes: [orbital, function]."""
-    team, direction = operator.team, start
-    members = {int(own): np.flatnonzero(classes == own) for own in np.unique(classes)}
-    spaces = {own: _Subspace(entries[team.share(len(entries))], team.sum) for own, entries in members.items()}
-    active = list(spaces)
+def softest_mode(slope: Slope, direction: Array, classes: Array, threshold: float, before: Callable[[], None]) -> Mode:
+    """The softest mode, or the first whose curvature is below −threshold.
 
-    def assembled(parts: dict[int, Array]) -> Array:
-        whole = np.zeros(start.size, start.dtype)
-        for own, part in parts.items():
-            whole[spaces[own].entries] = part
-        return team.sum(whole).reshape(start.shape)
+    direction: where to start, which is overwritten. It and `classes` are [orbital, this rank's function].
+    """
+    team = slope.determinant.team
+    active = np.flatnonzero(team.sum(np.array([np.sum(classes == own) for own in range(8)]))).tolist()
+    spaces = {own: _Subspace(team.sum) for own in active}
 
-    found: dict[int, tuple[float, Array, Array]] = {}
+    def assembled(chosen: list[int], part: Callable[[_Subspace, Array], Array]) -> Array:
+        whole = np.zeros_like(direction)
+        for own in chosen:
+            members = classes == own
+            whole[members] = part(spaces[own], members)
+        return whole
+
     for iteration in range(1, MOST_ITERATIONS + 1):
         before()
-        product = hessian_product(slope, operator, assembled({own: spaces[own].propose(direction) for own in active}))
+        direction[...] = assembled(active, lambda space, members: space.propose(direction[members]))
+        direction[...] = hessian_product(slope, direction)
         for own in active:
-            spaces[own].record(product)
-            found[own] = spaces[own].lowest()
-        residual = assembled({own: found[own][2] for own in active})
-        direction = slope.preconditioned(slope.allowed(residual))
-        gains = np.bincount(classes.ravel(), (residual.conj() * direction).real.ravel())
+            spaces[own].record(direction[classes == own])
+        residual = assembled(active, lambda space, _: space.residual())
+        direction[...] = slope.preconditioned(slope.allowed(residual))
         if iteration >= FEWEST_ITERATIONS:
-            active = team.broadcast([own for own in active if found[own][0] - SAFETY * gains[own] < -threshold])
-            if not active or min(value for value, _, _ in found.values()) < -threshold:
+            gains = {
+                own: slope.determinant.inner(residual[classes == own], direction[classes == own]) for own in active
+            }
+            active = team.broadcast([own for own in active if spaces[own].value - SAFETY * gains[own] < -threshold])
+            if team.broadcast(not active or min(own.value for own in spaces.values()) < -threshold):
                 break
-    softest = team.broadcast(min(found, key=lambda own: found[own][0]))
-    return Mode(float(found[softest][0]), assembled({softest: found[softest][1]}), softest, not active)
+        del residual
+    curvature, softest = team.broadcast(min((space.value, own) for own, space in spaces.items()))
+    return Mode(curvature, assembled([softest], lambda space, _: space.vector()), softest, not active)

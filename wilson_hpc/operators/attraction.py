@@ -14,8 +14,9 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.axis.graded import GradedLine
 from wilson_hpc.axis.grid import fine_grid
 from wilson_hpc.axis.quadrature import Rule
-from wilson_hpc.operators.terms import Terms
-from wilson_hpc.space.cubes import Cubes, for_orbitals, of_class, transform_each
+from wilson_hpc.operators.mesh import rounded
+from wilson_hpc.operators.terms import Terms, transform
+from wilson_hpc.space.cubes import Cubes, of_class
 from wilson_hpc.system.molecule import Molecule
 
 # The two parts meet near t = SPLIT · Z, and gradually: a sharp edge in t is as hard to sample as a lone Gaussian.
@@ -50,16 +51,20 @@ class Core:
     projections: tuple[Array, ...]
     factors: tuple[Array, ...]
 
-    def apply(self, cubes: Array, classes: Array) -> Array:
-        """On real cubes[orbital, x, y, z]."""
-        projections = for_orbitals(self.projections, classes)
-        local = transform_each(projections, cubes)
-        for cube, parity_class in zip(local, classes, strict=True):
-            cube[...] = Terms(tuple(of_class(self.factors, parity_class))).apply(cube)
-        return transform_each([own.transpose(0, 2, 1) for own in projections], local)
+
+def attract(cores: Sequence[Core], cube: Array, parity_class: int) -> Array:
+    """All cores on a real cube[x, y, z]. The long sums over x are one matrix product for them all."""
+    projections = [of_class(core.projections, parity_class) for core in cores]
+    along_x = np.concatenate([x for x, _, _ in projections])
+    partial = transform([along_x, None, None], cube)
+    slabs = np.split(partial, np.cumsum([len(x) for x, _, _ in projections[:-1]], dtype=int))
+    for core, slab, (_, y, z) in zip(cores, slabs, projections, strict=True):
+        local = Terms(tuple(of_class(core.factors, parity_class))).apply(transform([None, y, z], slab))
+        slab[...] = transform([None, y.T, z.T], local.astype(cube.dtype))
+    return transform([along_x.T, None, None], partial)
 
 
-def cores(cubes: Cubes, molecule: Molecule, rule: Rule, accuracy: float) -> list[Core]:
+def cores(cubes: Cubes, molecule: Molecule, rule: Rule, accuracy: float, precision: type) -> list[Core]:
     """`accuracy` is the relative size of the local functions that are left out."""
     grids = {own: fine_grid(own.primitives) for own in dict.fromkeys(cubes.axes)}
     samples = {own: own.values(grid.points) for own, grid in grids.items()}
@@ -77,7 +82,8 @@ def cores(cubes: Cubes, molecule: Molecule, rule: Rule, accuracy: float) -> list
             parts.append(_local_factors(values, cubes.levels[axis], gaussians, narrow, accuracy))
         images = 2 ** np.sum((position > 0) & cubes.folded)
         projections, (x, y, z) = zip(*parts, strict=True)
-        result.append(Core(projections, (-images * narrow.weights[:, None, None] * x, y, z)))
+        factors = -images * narrow.weights[:, None, None] * x, y, z
+        result.append(Core(*(tuple(rounded(own, precision) for own in group) for group in (projections, factors))))
     return result
 
 

@@ -15,13 +15,20 @@ from wilson_hpc.space.determinant import Determinant
 BLOCK = 8
 
 
-def exchange_products(mesh: Mesh, poisson: Poisson, determinant: Determinant, team: Team) -> Array:
-    """This rank's share of −Σ_j K_ij φ_j V[φ_j* φ_i] as [orbital i, function], K being the exchange weights."""
-    result, weights, classes = (
-        np.zeros_like(determinant.coefficients),
-        determinant.exchange_weights,
-        determinant.classes,
-    )
+def add_exchange(
+    products: Array, fraction: float, mesh: Mesh, poisson: Poisson, determinant: Determinant, team: Team
+) -> float:
+    """Add this rank's share of −fraction Σ_j K_ij φ_j V[φ_j* φ_i] to products[orbital i, function], for its energy.
+
+    K are the exchange weights.
+    """
+    energy, weights, classes = 0.0, fraction * determinant.exchange_weights, determinant.classes
+
+    def add(orbital: int, field: Array) -> float:
+        vector = mesh.from_points(field, classes[orbital])
+        products[orbital] -= vector
+        return -float(np.sum((determinant.coefficients[orbital].conj() * vector).real, dtype=float)) / 2
+
     for held, passing in _blocks(mesh, determinant, team):
         fields = {i: np.zeros_like(own) for i, own in held.items()}
         for j, values, partners in passing:
@@ -35,10 +42,9 @@ def exchange_products(mesh: Mesh, poisson: Poisson, determinant: Determinant, te
                 potential *= values
                 fields[i] += potential
             if j not in fields:
-                result[j] -= mesh.from_points(field, classes[j])
-        for i, field in fields.items():
-            result[i] -= mesh.from_points(field, classes[i])
-    return result
+                energy += add(j, field)
+        energy += sum(add(i, field) for i, field in fields.items())
+    return energy
 
 
 def exchange_energy(mesh: Mesh, poisson: Poisson, determinant: Determinant, team: Team) -> float:

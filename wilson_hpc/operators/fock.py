@@ -26,10 +26,10 @@ class Fock:
     core: Terms
     coulomb: Coulomb
     team: Team
-    rounding, landau = 1e-14, None
+    precision, rounding, landau = np.float64, 1e-14, None
 
-    def kinetic(self, determinant: Determinant) -> Array:
-        return self.coulomb.functions.kinetic[None]
+    def kinetic(self, parity_class: int) -> Array:
+        return self.coulomb.functions.kinetic
 
     def apply(self, determinant: Determinant) -> tuple[Array, float]:
         """F φ as [orbital, function], and the electronic energy Σ n_i ⟨φ_i|h + F|φ_i⟩/2."""

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.space.cubes import Cubes, for_orbitals
+from wilson_hpc.space.cubes import Cubes, of_class
 from wilson_hpc.space.determinant import Determinant
 
 # L_z is diagonalised among the products of this many oscillator states of x and of y. Above them it is a small part.
@@ -36,12 +36,10 @@ class Landau:
         vectors = determinant.coefficients
         return float(determinant.occupations @ np.sum(vectors.conj() * self._rotation(vectors), axis=1).real)
 
-    def levels(self, classes: Array) -> Array:
-        """About the eigenvalues of H above the threshold, [orbital, eigenfunction]."""
+    def levels(self, parity_class: int) -> Array:
+        """About the eigenvalues of H above the threshold, [eigenfunction]."""
         across = np.maximum(self._spectrum[0] - self.threshold, 0.0)
-        return (across[:, :, None] + for_orbitals(self._cubes.levels, classes)[2][:, None, None]).reshape(
-            len(classes), -1
-        )
+        return (across[:, :, None] + of_class(self._cubes.levels, parity_class)[2]).ravel()
 
     def to_eigenfunctions(self, vectors: Array) -> Array:
         _, x, y, low = self._spectrum
@@ -49,7 +47,7 @@ class Landau:
 
     def from_eigenfunctions(self, vectors: Array) -> Array:
         _, x, y, low = self._spectrum
-        return self._across(x, y, self._mixed(low, vectors.copy()))
+        return self._across(x, y, self._mixed(low, vectors.astype(complex)))
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array, Array, Array]:

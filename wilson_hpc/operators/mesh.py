@@ -9,13 +9,23 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.axis.graded import GradedLine
 from wilson_hpc.operators.terms import transform
 from wilson_hpc.space.cubes import Cubes, of_class
+from wilson_hpc.space.determinant import Determinant
 
 
 def rounded(array: Array, precision: type) -> Array:
     """In single or double precision, without the tiny entries whose products would be denormal, and slow."""
     if np.iscomplexobj(array):
         return rounded(array.real, precision) + 1j * rounded(array.imag, precision)
-    return np.where(np.abs(array) > 1e-15, array, 0).astype(precision)
+    result: Array = np.array(array, precision)
+    result[(result < 1e-15) & (result > -1e-15)] = 0
+    return result
+
+
+def in_precision(determinant: Determinant, precision: type) -> Determinant:
+    vectors = determinant.coefficients
+    return (
+        determinant if vectors.real.dtype == precision else determinant.with_coefficients(rounded(vectors, precision))
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,16 @@
 """The Fock or Kohn–Sham operator on a mesh, matrix-free."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.operators.attraction import Core
-from wilson_hpc.operators.exchange import exchange_energy, exchange_products
+from wilson_hpc.operators.attraction import Core, attract
+from wilson_hpc.operators.exchange import add_exchange, exchange_energy
 from wilson_hpc.operators.landau import Landau
-from wilson_hpc.operators.mesh import Mesh
+from wilson_hpc.operators.mesh import Mesh, in_precision
 from wilson_hpc.operators.planes import Planes
 from wilson_hpc.operators.poisson import Poisson
 from wilson_hpc.parallel.team import Team
@@ -52,24 +53,28 @@ class MeshFock:
     team: Team
 
     @property
+    def precision(self) -> type:
+        return self.mesh.precision
+
+    @property
     def rounding(self) -> float:
         """The relative error of an energy."""
-        return 3 * float(np.finfo(self.mesh.precision).eps)
+        return 3 * float(np.finfo(self.precision).eps)
 
-    def kinetic(self, determinant: Determinant) -> Array:
-        return self.mesh.cubes.kinetic(determinant.classes)
+    def kinetic(self, parity_class: int) -> Array:
+        return self.mesh.cubes.kinetic(parity_class)
 
     def apply(self, determinant: Determinant) -> tuple[Array, float]:
-        """F φ as [orbital, function], and the electronic energy."""
+        """F φ as [orbital, function] in the mesh's precision, and the electronic energy."""
+        determinant = in_precision(determinant, self.precision)
         products, energy = self._local(determinant)
         if fraction := self.functional.exact_exchange:
-            exchange = exchange_products(self.mesh, self.poisson, determinant, self.team)
-            energy += fraction / 2 * np.vdot(determinant.coefficients, exchange).real
-            products += fraction * exchange
-        products /= determinant.occupations[:, None]
-        own, direct, direct_energy = self._without_mesh(determinant)
-        products[own] += direct
-        return self.team.sum(products), self.team.total(energy + direct_energy)
+            energy += add_exchange(products, fraction, self.mesh, self.poisson, determinant, self.team)
+        products /= determinant.occupations.astype(self.precision)[:, None]
+        for orbital, product, own_energy in self._without_mesh(determinant):
+            products[orbital] += product
+            energy += own_energy
+        return self.team.sum(products), self.team.total(energy)
 
     def energy(self, determinant: Determinant) -> float:
         """As `apply` gives it, in half the time."""
@@ -79,7 +84,7 @@ class MeshFock:
             energy += sum(self.correlation(number, planes.densities(own))[0].sum() for number, own in planes)
         if fraction := self.functional.exact_exchange:
             energy += fraction * exchange_energy(self.mesh, self.poisson, determinant, self.team)
-        return self.team.total(energy + self._without_mesh(determinant)[2])
+        return self.team.total(energy + sum(own for _, _, own in self._without_mesh(determinant)))
 
     def electrostatics(self, determinant: Determinant) -> tuple[Array, float]:
         """On this rank's planes: V + V_Hartree as [x, y, z], and their energy."""
@@ -111,18 +116,13 @@ class MeshFock:
         planes = Planes(self.mesh, self.poisson.planes, determinant, self.functional.components > 1)
         return planes.apply(respond), sum(energies)
 
-    def _without_mesh(self, determinant: Determinant) -> tuple[slice, Array, float]:
-        """The terms that need no points: this rank's orbitals, their products, and their energy."""
-        share = self.team.share(len(determinant))
-        own = determinant.select(np.arange(len(determinant))[share])
-        if not len(own):
-            return share, own.coefficients, 0.0
-        cubes = own.coefficients.reshape(len(own), *self.mesh.cubes.shape)
-        products = self.kinetic(own).reshape(cubes.shape) * cubes
-        for factor, part in [(1, cubes.real), (1j, cubes.imag)] if np.iscomplexobj(cubes) else [(1, cubes)]:
-            for core in self.cores:
-                products += factor * core.apply(part, own.classes)
-        products = products.reshape(len(own), -1)
-        if self.landau is not None:
-            products += self.landau.apply(own.coefficients)
-        return share, products, float(own.occupations @ np.sum(own.coefficients.conj() * products, axis=1).real)
+    def _without_mesh(self, determinant: Determinant) -> Iterator[tuple[int, Array, float]]:
+        """The terms that need no points. For this rank's orbitals: the number, the product and the energy."""
+        for orbital in range(len(determinant))[self.team.share(len(determinant))]:
+            vector, parity_class = determinant.coefficients[orbital], determinant.classes[orbital]
+            product, cube = self.kinetic(parity_class) * vector, vector.reshape(self.mesh.cubes.shape)
+            product += attract(self.cores, np.ascontiguousarray(cube.real), parity_class).ravel()
+            if self.landau is not None:
+                product += 1j * attract(self.cores, np.ascontiguousarray(cube.imag), parity_class).ravel()
+                product += self.landau.apply(vector[None])[0]
+            yield orbital, product, determinant.occupations[orbital] * float(np.vdot(vector, product).real)

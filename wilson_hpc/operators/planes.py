@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from wilson_hpc.arrays import Array
-from wilson_hpc.operators.mesh import Mesh, rounded
+from wilson_hpc.operators.mesh import Mesh, in_precision, rounded
 from wilson_hpc.space.cubes import for_orbitals
 from wilson_hpc.space.determinant import Determinant
 
@@ -20,14 +20,13 @@ class Planes:
     """The orbitals on some planes of x. With `gradients`, arrays have four components: the value and its slopes."""
 
     def __init__(self, mesh: Mesh, planes: slice, determinant: Determinant, gradients: bool = False) -> None:
-        self._mesh, self._determinant, self._gradients = mesh, determinant, gradients
+        self._mesh, self._gradients = mesh, gradients
         self._numbers = range(mesh.shape[0])[planes]
         self._filling = rounded(determinant.filling, mesh.precision)
         self._values = for_orbitals(mesh.values, determinant.classes)
         self._slopes = for_orbitals(mesh.slopes, determinant.classes) if gradients else self._values
-        self._cubes = rounded(determinant.coefficients, mesh.precision).reshape(
-            len(determinant), mesh.cubes.shape[0], -1
-        )
+        vectors = in_precision(determinant, mesh.precision).coefficients
+        self._cubes = vectors.reshape(len(determinant), mesh.cubes.shape[0], -1)
 
     def __iter__(self) -> Iterator[tuple[int, Array]]:
         """Each plane's number, and the orbitals on it as [component, orbital, y, z]."""
@@ -55,7 +54,7 @@ class Planes:
 
         That is ⟨χ|v φ + w·∇φ⟩ + ⟨∇χ|w φ⟩, summed over the spins that the orbital holds.
         """
-        result = np.zeros_like(self._determinant.coefficients).reshape(self._cubes.shape)
+        result = np.zeros_like(self._cubes)
         for slab in self._slabs():
             matrices = self._along_x(slab)
             partial = matrices @ self._cubes
@@ -63,7 +62,8 @@ class Planes:
                 orbitals = self._expand(partial[:, :, place])
                 potentials: Array = response(number, self.densities(orbitals)).astype(self._mesh.precision, copy=False)
                 partial[:, :, place] = self._contract(self._times(potentials, orbitals))
-            result += (matrices.swapaxes(2, 3) @ partial).sum(axis=0)
+            for own, matrix, part in zip(result, matrices.swapaxes(0, 1), partial.swapaxes(0, 1), strict=True):
+                own += np.concatenate(matrix).T @ np.concatenate(part)
         return result.reshape(len(result), -1)
 
     def _times(self, potentials: Array, orbitals: Array) -> Array:

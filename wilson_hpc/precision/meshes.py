@@ -34,7 +34,7 @@ def mesh_fock(
     poisson, rule = Poisson(mesh, molecule, team), _nuclear_rule(cubes, relative)
     potential = smooth_potential(mesh.lines, poisson.planes, molecule, rule)
     potential += _electric_potential(mesh, poisson.planes, molecule)
-    narrow = cores(cubes, molecule, rule, 2 * np.sqrt(relative))
+    narrow = cores(cubes, molecule, rule, 2 * np.sqrt(relative), precision)
     landau = Landau(cubes, molecule.magnetic_strength) if molecule.magnetic_strength else None
     return MeshFock(mesh, poisson, rounded(potential, precision), narrow, landau, functional, team)
 

@@ -52,10 +52,10 @@ class Cubes:
         """For each axis, the kinetic energies as [parity, function of the cube]."""
         return [self.by_parity(axis, np.diag(own.kinetic)) for axis, own in enumerate(self.axes)]
 
-    def kinetic(self, classes: Array) -> Array:
-        """The kinetic energy, which is diagonal, as [orbital, function]."""
-        x, y, z = for_orbitals(self.levels, classes)
-        return (x[:, :, None, None] + y[:, None, :, None] + z[:, None, None, :]).reshape(len(classes), -1)
+    def kinetic(self, parity_class: int) -> Array:
+        """The kinetic energy, which is diagonal, as [function]."""
+        x, y, z = of_class(self.levels, parity_class)
+        return (x[:, None, None] + (y[:, None] + z)).ravel()
 
     def function_classes(self) -> Array:
         """[function]: the parities at the planes that are not folded."""
@@ -63,21 +63,26 @@ class Cubes:
         return (x[:, None, None] | y[:, None] | z).ravel()
 
     def carried(self, determinant: Determinant, old: "Cubes", overlaps: Sequence[Array]) -> Determinant:
-        """The orbitals of other cubes, projected onto these. overlaps: [new function, old function] for each axis.
+        """The orbitals of cubes with the same folds, projected onto these. overlaps: [new, old function] by axis."""
+        matrices = []
+        for axis, overlap in enumerate(overlaps):
+            parities, count = determinant.classes >> CLASS_SHIFTS[axis] & 1, 1 + self.folded[axis]
+            matrices.append(overlap.reshape(count, self.shape[axis], count, old.shape[axis])[parities, :, parities])
+        cubes = _transform_each(matrices, determinant.coefficients.reshape(-1, *old.shape))
+        return determinant.with_coefficients(cubes.reshape(len(determinant), -1))
+
+    def refolded(self, determinant: Determinant, old: "Cubes") -> Determinant:
+        """The orbitals of cubes on the same axes.
 
         At a newly folded plane each orbital must have one parity, and `classes` must already say which.
         """
         old_classes, classes = determinant.classes & old.classes[-1], determinant.classes & self.classes[-1]
-        matrices = []
-        for axis, overlap in enumerate(overlaps):
-            blocks = overlap.reshape(1 + self.folded[axis], self.shape[axis], 1 + old.folded[axis], old.shape[axis])
-            matrices.append(blocks[classes >> CLASS_SHIFTS[axis] & 1, :, old_classes >> CLASS_SHIFTS[axis] & 1])
-        cubes = transform_each(matrices, determinant.coefficients.reshape(-1, *old.shape))
-        return replace(determinant, coefficients=cubes.reshape(len(classes), -1), classes=classes)
-
-    def refolded(self, determinant: Determinant, old: "Cubes") -> Determinant:
-        """The orbitals of cubes on the same axes."""
-        return self.carried(determinant, old, [np.eye(len(own)) for own in self.axes])
+        vectors = np.empty((len(classes), len(self)), determinant.coefficients.dtype)
+        for vector, source, old_class, own in zip(vectors, determinant.coefficients, old_classes, classes, strict=True):
+            whole = np.zeros([len(axis) for axis in self.axes], vectors.dtype)
+            whole[*old.blocks(old_class)] = source.reshape(old.shape)
+            vector[...] = whole[*self.blocks(own)].ravel()
+        return replace(determinant, coefficients=vectors, classes=classes)
 
     @cached_property
     def plain_axes(self) -> Axes:
@@ -106,7 +111,7 @@ def for_orbitals(arrays: Sequence[Array], classes: Array) -> list[Array]:
     return [own[classes >> shift & 1] for own, shift in zip(arrays, CLASS_SHIFTS, strict=True)]
 
 
-def transform_each(matrices: Sequence[Array], cubes: Array) -> Array:
+def _transform_each(matrices: Sequence[Array], cubes: Array) -> Array:
     """X_i ⊗ Y_i ⊗ Z_i on cubes[orbital, x, y, z], for matrices [orbital, new index, index]."""
     (x, y, z), count = matrices, len(cubes)
     cubes = (x @ cubes.reshape(count, cubes.shape[1], -1)).reshape(count, -1, *cubes.shape[2:])

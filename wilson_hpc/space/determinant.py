@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Determinant:
         """[orbital, orbital]: free to mix without changing the state."""
         return self.orthogonal & (self.occupations[:, None] == self.occupations)
 
-    def with_coefficients(self, coefficients: Array) -> "Determinant":
+    def with_coefficients(self, coefficients: Array) -> Self:
         return replace(self, coefficients=coefficients)
 
     def components(self, vectors: Array) -> Array:
@@ -56,24 +57,30 @@ class Determinant:
 
     def outside(self, vectors: Array) -> Array:
         """What each of vectors[orbital, function] has in the empty orbitals."""
-        return vectors - self.components(vectors) @ self.coefficients
+        inside = mixed(self.components(vectors), self.coefficients)
+        return np.subtract(vectors, inside, out=inside)
 
-    def orthonormalised(self) -> "Determinant":
+    def orthonormalised(self) -> Self:
         """By S^(−½), which turns the orbitals least, so that they can be compared from cycle to cycle."""
         values, vectors = block_eigenvectors(self.components(self.coefficients), self.orthogonal)
-        return self.with_coefficients(vectors / np.sqrt(values) @ vectors.conj().T @ self.coefficients)
+        return self.with_coefficients(mixed(vectors / np.sqrt(values) @ vectors.conj().T, self.coefficients))
 
-    def unrestricted(self) -> "Determinant":
+    def unrestricted(self) -> Self:
         """The same state, with a β orbital of its own for each pair."""
         paired = np.flatnonzero(self.occupations == 2)
         doubled = self.select(np.append(np.arange(len(self)), paired))
         return replace(doubled, occupations=np.ones(len(doubled)), spins=np.append(self.spins, np.ones_like(paired)))
 
-    def select(self, chosen: Array) -> "Determinant":
-        return Determinant(**{name: own[chosen] for name, own in self.to_tree().items() if own is not None})
+    def select(self, chosen: Array) -> Self:
+        return replace(self, **{name: own[chosen] for name, own in self.to_tree().items() if own is not None})
 
     def to_tree(self) -> Tree:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(Determinant)}
+
+
+def mixed(matrix: Array, vectors: Array) -> Array:
+    """matrix @ vectors, in the precision of the vectors."""
+    return matrix.astype(vectors.dtype) @ vectors
 
 
 def block_eigenvectors(matrix: Array, blocks: Array) -> tuple[Array, Array]:
