@@ -74,7 +74,7 @@ def test_sets_of_several_slabs_and_chunks(monkeypatch, spin, planes, size, most)
     assert_kernels_agree(random, random_space(random, spin, planes, size, most))
 
 
-def test_arrays_that_do_not_fit_never_reach_the_kernel():
+def test_arrays_that_do_not_fit_never_reach_the_kernel(monkeypatch):
     random = np.random.default_rng(0)
     space = random_space(random, "singlet", "all", 20)
     summation, factors = SequentialSum(space), random_factors(random, space)
@@ -86,6 +86,9 @@ def test_arrays_that_do_not_fit_never_reach_the_kernel():
         compiled.add(np.zeros(space.size), np.zeros(space.size))
     with pytest.raises(TypeError, match="float64"):
         compiled.add(np.zeros(space.size + 1, np.float32), np.zeros(space.size + 1))
+    monkeypatch.setattr(plan, "MOST_ENTRIES", space.size - 1)
+    with pytest.raises(InputError, match="fewer functions"):
+        plan.make_plan(space, summation.z, Team())
 
 
 def test_a_missing_or_stale_library_falls_back_to_numpy_and_says_why(tmp_path):

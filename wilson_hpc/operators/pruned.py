@@ -15,6 +15,7 @@ from wilson_hpc.operators.rotation import BandRotation
 from wilson_hpc.operators.sequential import SequentialSum
 from wilson_hpc.operators.terms import Terms
 from wilson_hpc.parallel.partition import Partition, deal_nodes
+from wilson_hpc.parallel.resources import release_freed_memory
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 from wilson_hpc.space.sectors import Sector
@@ -22,6 +23,8 @@ from wilson_hpc.space.triples import CLASS_COUNT, TripleSet
 
 # A shorter vector's product costs less than the rotations around it.
 ROTATED_ENTRIES = 3000
+# From here on, what the last operator left on the heap matters beside the interpreter's own memory.
+LARGE_ENTRIES = 400_000
 CACHED_NUMBERS = 2**14
 
 
@@ -38,7 +41,10 @@ def pruned_hamiltonian(
 ) -> Operator:
     """The operator on Configurations(functions, sector); `approximation` as space.product_approximation."""
     if sector.electrons == 2:
-        return TwoElectronOperator(model, Configurations(functions, sector), team, approximation)
+        space = Configurations(functions, sector)
+        if space.size > LARGE_ENTRIES:
+            release_freed_memory()
+        return TwoElectronOperator(model, space, team, approximation)
     own = functions.of_class(sector.parity_class)
     return OneElectronOperator(
         model.compact_core_terms(own, team), own.compact(), sector.parity_class, team, approximation

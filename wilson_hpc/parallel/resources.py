@@ -1,5 +1,6 @@
 """The memory and the cores that a run may use: the least of what the machine, its control groups and Slurm allow."""
 
+import ctypes
 import os
 import resource
 import sys
@@ -33,6 +34,12 @@ def peak_memory() -> float:
     with suppress(OSError, IndexError):
         return 1024.0 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1.0 if sys.platform == "darwin" else 1024.0)
+
+
+def release_freed_memory() -> None:
+    """glibc keeps the memory of freed arrays for later ones. If those are larger, they come on top of it."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def cores_per_rank(team: Team, environment: Mapping[str, str] = os.environ, root: Path = Path("/")) -> int:

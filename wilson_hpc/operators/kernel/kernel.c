@@ -29,7 +29,7 @@ typedef struct {
     Pattern input;  /* rows (x, y), columns z: the vector */
     Pattern middle; /* rows x, columns y: a column here is a group of input */
     Pattern output; /* rows (y′, z′), columns x′: the result */
-    const int64_t *input_positions, *output_positions;
+    const int32_t *input_positions, *output_positions;
     const int64_t *output_starts; /* the groups of output for each place in output_z */
     const int32_t *output_y;      /* [group of output][ROWS] */
     const int32_t *output_z;

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from wilson_hpc.arrays import Array
+from wilson_hpc.errors import InputError
 from wilson_hpc.operators.fibres import AxisTuples, Fibres
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 
 ROWS = 4
+# Positions have 32 bits.
+MOST_ENTRIES = 2**31 - 1
 # Rows of the result are sorted into this many bands for each factor e in the length of their first fibre.
 BANDS = 2.0
 # The groups that are planned at once have about this many cells, pruned ones included.
@@ -55,6 +58,10 @@ class Plan:
 
 def make_plan(space: Configurations, output_z: Array, team: Team) -> Plan:
     """Collective. output_z: the numbers of the z′ tuples to compute."""
+    if space.size > MOST_ENTRIES:
+        raise InputError(
+            f"the kernel takes vectors of up to {MOST_ENTRIES} entries, not {space.size}: use fewer functions"
+        )
     along_z, along_x = Fibres(space, 2), Fibres(space, 0)
     x_order = _like_together(space, along_z)
     middle, input_fibres = _middle(along_z, along_x.index.tuples[x_order], AxisTuples(space, 1).tuples)
@@ -144,4 +151,5 @@ def _chunk(space: Configurations, functions: Sequence[Array], fibres: Array, onc
     if once:
         numbers[0][np.repeat(fibres[0] == fibres[-1], counts, axis=0) & (numbers[0] < numbers[-1])] = -1
     positions, signs = space.locate(*numbers)
+    positions = positions.astype(np.int32)
     return counts, columns.astype(np.int32), positions if signs is None else np.where(signs < 0, ~positions, positions)

@@ -40,7 +40,8 @@ class _Plan(ctypes.Structure):
     def of(plan: Plan) -> "_Plan":
         return _Plan(
             *map(_Pattern.of, (plan.input, plan.middle, plan.output)),
-            *(_address(own, np.int64) for own in (plan.input_positions, plan.output_positions, plan.output_starts)),
+            *(_address(own, np.int32) for own in (plan.input_positions, plan.output_positions)),
+            _address(plan.output_starts, np.int64),
             *(_address(own, np.int32) for own in (plan.output_y, plan.output_z)),
             -(-plan.lengths[0] // MOST_LANES) * MOST_LANES,
             *plan.lengths[1:],

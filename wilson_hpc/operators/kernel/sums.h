@@ -83,7 +83,7 @@ APART void NAMED(times_panel)(const Pattern *pattern, const REAL *values, int64_
 
 /* Adds the dot products of a group's rows of `second` with `count` ≤ VECTORS rows of X to their positions. */
 INLINE void NAMED(dot_products)(const REAL *second, int64_t stride, const REAL *x, int64_t length,
-                                const int32_t *columns, int count, const int64_t *positions, double *result) {
+                                const int32_t *columns, int count, const int32_t *positions, double *result) {
     Vector sums[VECTORS][ROWS] = {{{0}}};
     for (int i = 0; i < count * ROWS; i++)
         __builtin_prefetch(result + (positions[i] < 0 ? ~positions[i] : positions[i]));
@@ -115,7 +115,7 @@ APART void NAMED(sum_over_x)(const Plan *plan, const REAL *x, int64_t group, con
                              double *result) {
     for (int64_t k = plan->output.starts[group], stop = plan->output.starts[group + 1]; k < stop; k += VECTORS) {
         const int32_t *columns = plan->output.columns + k;
-        const int64_t *positions = plan->output_positions + k * ROWS;
+        const int32_t *positions = plan->output_positions + k * ROWS;
         if (stop - k > 2)
             NAMED(dot_products)(second, stride, x, plan->x_length, columns, 3, positions, result);
         else if (stop - k > 1)
@@ -152,7 +152,7 @@ TARGET static void NAMED(sum_over_y_and_x)(const Plan *plan, const REAL *x, cons
 /* The vector in the order of plan->input, once for all terms. */
 TARGET void NAMED(gather)(const Plan *plan, const double *vector, REAL *values) {
     for (int64_t k = 0; k < plan->input.starts[plan->input.groups] * ROWS; k++) {
-        int64_t position = plan->input_positions[k];
+        int32_t position = plan->input_positions[k];
         values[k] = (REAL)(position < 0 ? -vector[~position] : vector[position]);
     }
 }
