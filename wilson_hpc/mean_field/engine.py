@@ -9,15 +9,10 @@ from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import Slope
 from wilson_hpc.operators.mesh_fock import Functional, MeshFock
-from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, energy_scale, mesh_fock
+from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, mesh_fock, scf_precision, scf_tolerance
 from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.space.determinant import Determinant
 from wilson_hpc.space.triples import Axes
-
-# The SCF's tolerance is the level over this; and with forces or polarizabilities, over that.
-MARGIN, PROPERTY_MARGIN = 30.0, 600.0
-# Single precision serves the SCF while its tolerance is more than this fraction of the energy.
-SINGLE_PRECISION_LIMIT = 1e-11
 
 
 @dataclass(eq=False)
@@ -31,10 +26,7 @@ class Engine:
 
     @property
     def tolerance(self) -> float:
-        """Of the SCF. The error of a dipole or a force is the square root of the energy's, so this is far smaller."""
-        job = self.context.job
-        margin = PROPERTY_MARGIN if job.properties.forces or job.properties.polarizability else MARGIN
-        return min(self.level / margin, job.solver.tolerance or np.inf)
+        return scf_tolerance(self.context.job, self.level)
 
     def operator(self, folded: tuple[bool, ...]) -> MeshFock:
         if folded not in self._operators:
@@ -51,8 +43,10 @@ class Engine:
     def force_operator(self, folded: tuple[bool, ...]) -> MeshFock:
         return self._build(folded, MEASURING_MESH, self._precision)
 
-    def converge(self, state: Field, folded: tuple[bool, ...], descend: bool = False) -> None:
-        most = self.context.solver.max_iterations
+    def converge(
+        self, state: Field, folded: tuple[bool, ...], descend: bool = False, cycles: int | None = None
+    ) -> None:
+        most = min(self.context.solver.max_iterations, cycles or self.context.solver.max_iterations)
         state.converge(self.operator(folded), self.tolerance, most, self.before_cycle, descend)
 
     def slope(self, determinant: Determinant, operator: MeshFock) -> Slope:
@@ -64,8 +58,7 @@ class Engine:
 
     @property
     def _precision(self) -> type:
-        single = self.tolerance > SINGLE_PRECISION_LIMIT * energy_scale(self.context.molecule)
-        return np.float32 if single else np.float64
+        return scf_precision(self.context.molecule, self.tolerance)
 
     def _build(self, folded: tuple[bool, ...], share: float, precision: type) -> MeshFock:
         context, cubes = self.context, Cubes(self.axes, folded)

@@ -26,7 +26,7 @@ TRIAL_TOLERANCE = 1e-3
 def first_field(context: Context, model: Model, functions: TripleSet, fock: Fock) -> Field:
     levels, classes, vectors = _screened_orbitals(context, model, functions, context.molecule.spin_counts[0])
     orbitals = Determinant(vectors, classes, np.full(len(levels), 2.0), np.zeros(len(levels), int), levels)
-    fields = [Field(own) for own in rivals(orbitals, context.job)]
+    fields = [Field(own) for family in rivals(orbitals, context.job) for own in family]
     if len(fields) > 1:
         for field in fields:
             field.converge(fock, TRIAL_TOLERANCE, 25, context.solver.before_product)

@@ -6,6 +6,7 @@ instability is followed down. A system that had one tends to have several minima
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from wilson_hpc.mean_field.guess import first_orbitals
 from wilson_hpc.mean_field.occupations import rivals
 from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.share import Share
-from wilson_hpc.mean_field.slope import Slope
+from wilson_hpc.mean_field.slope import SAFETY, Slope
 from wilson_hpc.mean_field.stability import Mode, softest_mode
 from wilson_hpc.operators.triplet import TripletFock
 from wilson_hpc.precision.meshes import energy_scale
@@ -26,6 +27,11 @@ from wilson_hpc.space.triples import axis_parity
 UNFOLDED = (False, False, False)
 MOST_CANDIDATES = 3
 SHAKES = 3
+# A first look at a rival takes this many cycles.
+GLANCE = 5
+# In hartree: how far above the lowest it may then lie; and how much it may gain from an instability, such as the turn
+# to another term of the same configuration.
+HOPELESS, RELAXATION = 0.1, 0.05
 # The norms of the change that leaves a saddle, and of the one that leaves a minimum.
 NUDGE, SHAKE = 0.3, 1.5
 
@@ -49,8 +55,10 @@ class Candidate:
         return Candidate(folded, state, tree["tested"], tree.get("stable"), tree["spin_stable"])
 
 
-def contenders(candidates: list[Candidate], uncertainty: float, resolution: float) -> list[Candidate]:
-    """Those that a better basis might show to be the lowest, in ascending order.
+def contenders(
+    candidates: list[Candidate], uncertainty: float, resolution: float, relaxation: float = 0.0
+) -> list[Candidate]:
+    """Those that a better basis, or a `relaxation` of the untested, might show to be the lowest, in ascending order.
 
     Of two within `resolution`, which are most likely one state turned about, the earlier stays.
     """
@@ -59,7 +67,8 @@ def contenders(candidates: list[Candidate], uncertainty: float, resolution: floa
         if all(abs(candidate.field.energy - own.field.energy) > resolution for own in distinct):
             distinct.append(candidate)
     distinct.sort(key=lambda own: own.field.energy)
-    return [own for own in distinct if own.field.energy <= distinct[0].field.energy + uncertainty][:MOST_CANDIDATES]
+    limit = distinct[0].field.energy + uncertainty
+    return [own for own in distinct if own.field.energy <= limit + relaxation * (not own.tested)][:MOST_CANDIDATES]
 
 
 @dataclass(eq=False)
@@ -81,9 +90,12 @@ class Search:
         elif untested := [own for own in self.candidates if not own.tested]:
             found, note = self._test(untested[0])
         else:
-            found, note = [*self.candidates, self._shake()], "random start"
-        self.candidates = contenders(found, self.engine.level, self._resolution)
+            found, note = self._contenders([*self.candidates, self._shake()]), "random start"
+        self.candidates = self._contenders(found, RELAXATION)
         return note
+
+    def _contenders(self, candidates: list[Candidate], relaxation: float = 0.0) -> list[Candidate]:
+        return contenders(candidates, self.engine.level, self._resolution, relaxation)
 
     @property
     def _resolution(self) -> float:
@@ -102,12 +114,21 @@ class Search:
         return first_orbitals(self.engine.operator(self._cubes.folded), self.engine.context.molecule)
 
     def _occupy(self, nearby: Candidate | None) -> list[Candidate]:
-        found = [Candidate(self._cubes.folded, Field(own)) for own in rivals(self._first, self.engine.context.job)]
-        if nearby is not None:
-            found = [nearby, *(own for own in found if not self._resemble(own, nearby))]
-        for candidate in found:
-            self.engine.converge(candidate.field, candidate.folded)
-        return found
+        engine, families = self.engine, [[nearby]] if nearby else []
+        for family in rivals(self._first, engine.context.job):
+            members = [Candidate(self._cubes.folded, Field(own)) for own in family]
+            if members := [own for own in members if not (nearby and self._resemble(own, nearby))]:
+                families.append(members)
+        if len(families) > 1:
+            for first, *_ in families:
+                engine.converge(first.field, first.folded, cycles=GLANCE)
+            limit = min(own[0].field.energy for own in families) + HOPELESS
+            families = [
+                own for own in families if own[0].field.energy - min(own[0].field.error / SAFETY, HOPELESS) <= limit
+            ]
+        for candidate in chain(*families):
+            engine.converge(candidate.field, candidate.folded)
+        return [own for family in families for own in self._contenders(family)]
 
     def _resemble(self, first: Candidate, second: Candidate) -> bool:
         """Whether no orbital of one is turned from the other's by more than about 25°."""

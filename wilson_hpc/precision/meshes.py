@@ -6,6 +6,7 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.axis.graded import GradedLine
 from wilson_hpc.axis.grid import extent
 from wilson_hpc.axis.quadrature import Rule, automatic_rule
+from wilson_hpc.job import Job
 from wilson_hpc.operators.attraction import cores, smooth_potential
 from wilson_hpc.operators.landau import Landau
 from wilson_hpc.operators.mesh import Mesh, rounded
@@ -18,6 +19,20 @@ from wilson_hpc.system.molecule import Molecule
 
 # The errors that the SCF's mesh and the final energy's are designed for, as fractions of a stage's level.
 WORKING_MESH, MEASURING_MESH = 0.3, 0.02
+# The SCF's tolerance is the level over this; and with forces or polarizabilities, over that.
+MARGIN, PROPERTY_MARGIN = 30.0, 600.0
+# Single precision serves the SCF while its tolerance is more than this fraction of the energy.
+SINGLE_PRECISION_LIMIT = 1e-11
+
+
+def scf_tolerance(job: Job, level: float) -> float:
+    """The error of a dipole or a force is the square root of the energy's, so this is far below the level."""
+    margin = PROPERTY_MARGIN if job.properties.forces or job.properties.polarizability else MARGIN
+    return min(level / margin, job.solver.tolerance or np.inf)
+
+
+def scf_precision(molecule: Molecule, tolerance: float) -> type:
+    return np.float32 if tolerance > SINGLE_PRECISION_LIMIT * energy_scale(molecule) else np.float64
 
 
 def mesh_fock(

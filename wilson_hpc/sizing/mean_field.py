@@ -4,42 +4,77 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wilson_hpc.arrays import Array
+from wilson_hpc.operators.exchange import BLOCK
 from wilson_hpc.precision.ladder import MEAN_FIELD_LADDER
-from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, energy_scale, graded_line
+from wilson_hpc.precision.meshes import (
+    MEASURING_MESH,
+    WORKING_MESH,
+    energy_scale,
+    graded_line,
+    scf_precision,
+    scf_tolerance,
+)
+from wilson_hpc.precision.orbital_axes import PARENT_MARGIN
 from wilson_hpc.precision.stage import Measures, Stage
 from wilson_hpc.sizing.footprint import NUMBER, Plan
 
 LIBXC_BYTES = 45e6
-# A contracted axis has about this many functions for each point of the SCF's mesh.
-FUNCTIONS_PER_POINT = 0.87
+# A contracted axis has about this many functions for each point of the SCF's mesh, to that power.
+FUNCTIONS_PER_POINT, FUNCTIONS_POWER = 1.6, 0.86
+# The copies of all orbitals that are partitioned over the ranks: in a stability test, and in an SCF.
+TESTING_COPIES, SCF_COPIES = 20, 14
+# Arrays on the mesh for potentials and their spectra, which are larger.
+POISSON_ARRAYS = 7
+# Any other is given room for exact exchange.
+PURE_FUNCTIONALS = ("lda", "pbe", "blyp", "bp86", "pw91", "revpbe", "rpbe", "pbesol")
+UNFOLDED = (False, False, False)
 
 
 def mean_field_need(plan: Plan, worst: bool) -> tuple[float, int]:
     """The bytes of one rank, and the ranks that can be kept busy. The search is in the first stage, unfolded."""
-    first = MEAN_FIELD_LADDER.first(plan.job)
-    need = mean_field_bytes(plan, first, (False, False, False), searching=True)
+    need = _bytes(plan, MEAN_FIELD_LADDER.first(plan.job), UNFOLDED, plan.mirrors, TESTING_COPIES)
     if worst:
         last = Stage(MEAN_FIELD_LADDER.last_level(plan.job), Measures.expected(plan.job))
         need = max(need, mean_field_bytes(plan, last, plan.mirrors))
     return need, min(max(plan.orbitals, 2), 32)
 
 
-def mean_field_bytes(plan: Plan, stage: Stage, folded: Sequence[bool], searching: bool = False) -> float:
-    """Arrays the size of all orbitals, whole or partitioned; arrays on the mesh; and the axes before contraction."""
-    job = plan.job
-    working = _points(plan, stage, folded, WORKING_MESH, gradients=False)
-    measuring = _points(plan, stage, folded, MEASURING_MESH, gradients=job.functional not in (None, "lda"))
-    orbitals = job.molecule.electrons if searching else plan.orbitals
-    width = 2 if plan.molecule.magnetic_strength else 1
-    vectors = width * orbitals * float(np.prod(FUNCTIONS_PER_POINT * working + 1))
-    copies = 14 + 16 / plan.ranks
-    on_mesh = width * float(np.prod(measuring)) * (min(plan.orbitals, 8) + 6)
-    parents = 130 * max(Stage(stage.level / 10, stage.measures).lengths(plan.molecule, job.basis.spacing)) ** 2
-    numbers = max(copies * vectors + on_mesh / 3, copies / 3 * vectors + on_mesh) + parents
-    return plan.base + LIBXC_BYTES * (job.functional is not None) + NUMBER * numbers
+def mean_field_bytes(plan: Plan, stage: Stage, folded: Sequence[bool]) -> float:
+    return _bytes(plan, stage, folded, folded, SCF_COPIES)
 
 
-def _points(plan: Plan, stage: Stage, folded: Sequence[bool], share: float, gradients: bool) -> np.ndarray:
+def _bytes(plan: Plan, stage: Stage, iterated: Sequence[bool], measured: Sequence[bool], copies: int) -> float:
+    """The largest of three phases: building the axes, iterating, and measuring the energy in double precision."""
+    job, molecule = plan.job, plan.molecule
+    size = np.dtype(scf_precision(molecule, scf_tolerance(job, stage.level))).itemsize
+    if job.properties.polarizability and any(iterated) and copies == SCF_COPIES:
+        copies *= 2
+    iterating = (copies / plan.ranks + 4) * _orbital_numbers(plan, stage, iterated)
+    iterating += _mesh_numbers(plan, stage, iterated, WORKING_MESH, held=2)
+    measuring = 2.5 * _orbital_numbers(plan, stage, measured) + _mesh_numbers(
+        plan, stage, measured, MEASURING_MESH, held=1
+    )
+    parents = 60 * max(Stage(stage.level / PARENT_MARGIN, stage.measures).lengths(molecule, job.basis.spacing)) ** 2
+    width = 2 if molecule.magnetic_strength else 1
+    arrays = max(width * size * iterating, width * NUMBER * measuring, NUMBER * parents)
+    return plan.base + LIBXC_BYTES * (job.functional is not None) + arrays
+
+
+def _orbital_numbers(plan: Plan, stage: Stage, folded: Sequence[bool]) -> float:
+    points = _points(plan, stage, UNFOLDED, WORKING_MESH, gradients=False)
+    return plan.orbitals * float(np.prod(FUNCTIONS_PER_POINT * points**FUNCTIONS_POWER)) / 2 ** sum(folded)
+
+
+def _mesh_numbers(plan: Plan, stage: Stage, folded: Sequence[bool], share: float, held: int) -> float:
+    """Exchange keeps a block of orbitals on the points, each in `held` arrays; a local potential one plane of all."""
+    functional = plan.job.functional
+    x, y, z = _points(plan, stage, folded, share, gradients=functional not in (None, "lda"))
+    pure = functional is not None and functional.partition("-")[0] in PURE_FUNCTIONALS
+    return float(y * z * (x * (POISSON_ARRAYS + held * min(plan.orbitals, BLOCK) * (not pure)) + 16 * plan.orbitals))
+
+
+def _points(plan: Plan, stage: Stage, folded: Sequence[bool], share: float, gradients: bool) -> Array:
     molecule = plan.molecule
     relative, reaches = share * stage.level / energy_scale(molecule), np.abs(molecule.positions).max(axis=0) + 12
     return np.array(
