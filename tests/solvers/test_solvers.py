@@ -6,11 +6,12 @@ import dense
 import numpy as np
 import pytest
 from launching import python
-from problems import EVEN, HELIUM, HYDROGEN, SMALL_GRID, growing, written
+from problems import EVEN, HELIUM, HYDROGEN, ROOT, SMALL_GRID, growing, written
 
 from wilson_hpc import InputError, make_job, run
 from wilson_hpc.analysis.extrapolation import fit_growth
 from wilson_hpc.axis.wilson import wilson_axis
+from wilson_hpc.operators import pruned, rotation
 from wilson_hpc.operators.pruned import pruned_hamiltonian
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.solvers import Eigensolver
@@ -36,6 +37,49 @@ def test_solver_finds_the_lowest_dense_eigenvalues(method, biorthogonal):
         Eigensolver(method).solve(operator, pairs, 1e-10)
     exact = np.sort(np.linalg.eigvals(dense.hamiltonian(model, functions, sector)).real)
     assert pairs.energies == pytest.approx(exact[:3], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "spin", "biorthogonal", "tolerance"),
+    [
+        ("arpack", "triplet", False, 1e-9),
+        ("arpack", "singlet", True, 1e-6),
+        ("block-davidson", "singlet", False, 1e-9),
+        pytest.param("krylov-schur", "singlet", False, 1e-5, marks=pytest.mark.slepc),
+        pytest.param("davidson", "triplet", False, 1e-7, marks=pytest.mark.slepc),
+    ],
+)
+def test_single_precision_and_bands_keep_the_tolerance(monkeypatch, method, spin, biorthogonal, tolerance):
+    """The energies themselves are those of the vectors in double precision."""
+    monkeypatch.setattr(pruned, "ROTATED_ENTRIES", 0)
+    monkeypatch.setattr(rotation, "BAND_SIZE", 7)
+    mirrors, sector = dense.MIRRORS["y"], Sector(spin, 0)
+    model, functions = dense.model_with(mirrors), dense.random_set(dense.unlike_axes(mirrors, biorthogonal), 22, 1, 3.0)
+    matrix, precisions = dense.hamiltonian(model, functions, sector), []
+    with pruned_hamiltonian(model, functions, sector, Team()) as operator:
+        pairs, apply = Eigenpairs.guess(operator.partition, operator.kinetic, 2), operator.apply
+        operator.apply = lambda piece, single=False: precisions.append(single) or apply(piece, single)
+        Eigensolver(method).solve(operator, pairs, tolerance)
+    assert precisions.count(False) == 2 < precisions.count(True)
+    assert pairs.energies == pytest.approx(np.sort(np.linalg.eigvals(matrix).real)[:2], abs=tolerance)
+    assert pairs.energies == pytest.approx([vector @ matrix @ vector for vector in pairs.vectors], abs=1e-10)
+
+
+def test_ranks_that_share_a_block_of_the_rotation_give_the_energy_of_one():
+    script = """
+from mpi4py import MPI
+from problems import EVEN, growing
+from wilson_hpc import run
+from wilson_hpc.operators import pruned
+
+states = [{"spin": spin, "parity": EVEN} for spin in ("singlet", "triplet")]
+job = growing(states=states, space={"level": 3}, solver={"method": "arpack", "tolerance": 1e-9})
+plain, pruned.ROTATED_ENTRIES = run(job).states, 0
+for one, other in zip(plain, run(job, comm=MPI.COMM_WORLD).states, strict=True):
+    assert abs(one.total_energy - other.total_energy) < 2e-9
+"""
+    process = python(script, ranks=3, cwd=ROOT / "tests")
+    assert process.returncode == 0, process.stderr
 
 
 @pytest.mark.parametrize("method", ["arpack", "block-davidson", *SLEPC])

@@ -19,6 +19,9 @@ from wilson_hpc.space.triples import TripleSet
 LISTED_SIZE = 3_000_000
 # Growth uses about this times N^⅓ functions on each axis: (for compact states, at most).
 AXIS_USE = (2.8, 3.8)
+# The same for two electrons in full CI, whose cusp spreads the set alike in every system; and what a mirror plane
+# leaves of their vector.
+PAIR_AXIS_USE, PAIR_FOLDING = (2.4, 3.2), (0.6, 0.86)
 # Model: a rank is useful while it has this many operations per number that it allreduces.
 FLOPS_PER_REDUCED_NUMBER = 200.0
 
@@ -93,13 +96,16 @@ def _pair_numbers(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) -
     """The Coulomb tensors, the intermediates and their index plans, and the vectors."""
     tuples = np.array(shape.lengths, dtype=float) ** 2 * np.where(plan.mirrors, 0.52, 1)
     held = min(nodes, np.ceil(nodes / plan.ranks) + (plan.ranks > 2))
-    tensors = held * np.sum(tuples**2) + 3 * tuples.max() ** 2
+    # Beside the tensors: where their elements come from, one term in single precision, and one being expanded.
+    tensors = (held + 1.5) * np.sum(tuples**2) + 2 * tuples.max() ** 2
+    # The one-electron matrices and their eigenvectors, the whole vector and its product, and a rank's own indices.
+    vectors = 5 + 15 / plan.ranks + plan.solver_vectors(counts)
+    if plan.molecule.magnetic.any():
+        vectors *= 2  # Complex numbers, and a second operator for the imaginary part.
     rows = shape.fibres**2 * 0.55 ** sum(plan.mirrors[:2])
-    intermediates = 0.0
-    if not plan.job.space.product_approximation:
-        # A slab, one of its groups in the middle sum, and the padded input.
-        intermediates = 1.05 * 48 * rows + 6 * shape.entries
-    return tensors + intermediates + 3 * rows + shape.entries * (16 + 4 / plan.ranks + plan.solver_vectors(counts))
+    # A slab of the first intermediate, and the padded input with its index lists.
+    kernel = 0 if plan.job.space.product_approximation else 1.05 * 48 * rows + 7 * shape.entries
+    return tensors + kernel + 3 * rows + shape.entries * vectors
 
 
 def _initial_shape(plan: Plan, axes: tuple[Axis, ...], search: Search) -> Shape:
@@ -116,14 +122,16 @@ def _initial_shape(plan: Plan, axes: tuple[Axis, ...], search: Search) -> Shape:
 def _modelled_shape(plan: Plan, axes: tuple[Axis, ...], size: float, worst: bool) -> Shape:
     """Grown sets are hyperbolic crosses, and favour even functions."""
     size = min(size, _grid_size(axes))
-    # Several nuclei, excited states and a lone electron's one parity class all spread the set along the axes.
-    spread = len(plan.molecule.numbers) ** (1 / 3) * (
-        1.5 if plan.molecule.electrons != 2 or plan.job.method == "hf" else 1
-    )
-    use = AXIS_USE[worst] * (spread * (1.2 if plan.diffuse else 1) if worst else 1)
-    lengths = tuple(min(len(axis), use * size ** (1 / 3)) for axis in axes)
-    fibres = min(lengths[0] * lengths[1], size, use * size ** (2 / 3))
-    return Shape(int(size), lengths, fibres, _entries(plan, size, 0.76 if worst else 0.6))
+    if plan.molecule.electrons == 2 and plan.job.method == "fci":
+        use, fibre_use = PAIR_AXIS_USE[worst], 0.75 * PAIR_AXIS_USE[worst]
+    else:
+        # Several nuclei, excited states and a lone electron's one parity class all spread the set along the axes.
+        spread = 1.5 * len(plan.molecule.numbers) ** (1 / 3) * (1.2 if plan.diffuse else 1)
+        use = fibre_use = AXIS_USE[worst] * (spread if worst else 1)
+    # A smooth minimum, because the corners of a small grid are the last to be taken.
+    lengths = tuple((len(axis) ** -4.0 + (use * size ** (1 / 3)) ** -4.0) ** -0.25 for axis in axes)
+    fibres = min(lengths[0] * lengths[1], size, fibre_use * size ** (2 / 3))
+    return Shape(int(size), lengths, fibres, _entries(plan, size, PAIR_FOLDING[worst]))
 
 
 def _grid_size(axes: tuple[Axis, ...]) -> float:

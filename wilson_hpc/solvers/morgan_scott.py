@@ -65,7 +65,7 @@ def _cycle(
         return (product - partition.inner(found, product) @ found + scale * known) / root + piece
 
     expected = min(pairs.errors[state], scale / 10)
-    aim = max(tolerance / 2, min(_left_over(expected, scale, problem.hermitian) / 3, expected / 100))
+    aim = max(tolerance / 2, min(_left_over(problem, vector, root, expected) / 3, expected / 100))
     residual = np.sqrt(aim * GAP / scale) if problem.hermitian else aim / scale
     solution = krylov(
         preconditioned, vector * root, max(residual, SMALLEST_RESIDUAL), _subspace(problem, expected / aim)
@@ -79,7 +79,7 @@ def _cycle(
         # Without the left vector the Rayleigh quotient converges only linearly; the secant knows the true slope.
         change = value * (previous[0] - energy) / (value - previous[1])
     pairs.vectors[state], pairs.energies[state] = vector / np.sqrt(square), energy + change
-    pairs.errors[state] = aim + _left_over(abs(change), scale, problem.hermitian)
+    pairs.errors[state] = aim + _left_over(problem, pairs.vectors[state], root, abs(change))
     return energy, value
 
 
@@ -90,6 +90,12 @@ def _subspace(problem: Problem, gain: float) -> int:
     return int(np.clip(round(2 + np.log10(gain)), SHORTEST_SUBSPACE, LONGEST_SUBSPACE))
 
 
-def _left_over(change: float, scale: float, hermitian: bool) -> float:
-    """The error that remains after E has been corrected by `change`."""
-    return min(change, change**2 / GAP / scale) if hermitian else change / 10
+def _left_over(problem: Problem, vector: Array, root: Array, change: float) -> float:
+    """The error that remains after E has been corrected by `change`, for a unit vector v and root = D^½.
+
+    A(E + δ) = A(E) − δ D⁻¹, so in second order the energy is off by at most δ² (⟨v|D⁻¹|v⟩ − 1/⟨v|D|v⟩) / gap.
+    """
+    if not problem.hermitian:
+        return change / 10
+    inverse_mean, mean = (float(problem.partition.inner(own, own)) for own in (vector / root, vector * root))
+    return min(change, change**2 * abs(inverse_mean - 1 / mean) / GAP)
