@@ -23,6 +23,7 @@ KINDS = {
         "sequential:ReferenceSum.add",
         "pruned:_CoreProduct.add",
         "rotation:_Block.rotate",
+        "rotation:_excitations",
         "plan:_chunk",
         "partitioned:Operator.shared_out",
         "configurations:Configurations.occupied",

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from wilson_hpc.arrays import Array
 from wilson_hpc.operators.partitioned import Operator, Rotation
-from wilson_hpc.parallel.partition import deal
+from wilson_hpc.parallel.partition import Partition, deal
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.space.configurations import Configurations
 
@@ -43,8 +43,7 @@ class BandRotation(Rotation):
         spectra = team.map(diagonalise, len(bands))
         numbers, levels = [functions.class_starts[own] + band for own, band in bands], np.zeros(len(functions))
         levels[np.concatenate(numbers)] = np.concatenate([values for values, _ in spectra])
-        energies = np.sum([levels[number] for number in space.occupied(operator.partition.local)], axis=0)
-        self.diagonal = EXCITATION_WEIGHT * (energies - min(team.collect(energies.min(initial=np.inf))))
+        self.diagonal = EXCITATION_WEIGHT * _excitations(space, levels, operator.partition)
 
         pairs = combinations_with_replacement(range(len(bands)), 2)
         allowed = [(a, b) for a, b in pairs if bands[a][0] ^ bands[b][0] == space.sector.parity_class]
@@ -81,6 +80,12 @@ class _Block:
         block = whole.take(self._sources) if self._signs is None else whole.take(self._sources) * self._signs
         block = left @ (block @ right[:, self._columns])
         result[self._targets] = block if self._signs is None else block * self._signs[:, self._columns]
+
+
+def _excitations(space: Configurations, levels: Array, partition: Partition) -> Array:
+    """The sum of both electrons' levels above its least value, [entry of this rank]."""
+    energies = np.sum([levels[number] for number in space.occupied(partition.local)], axis=0)
+    return energies - min(partition.team.collect(energies.min(initial=np.inf)))
 
 
 def _own_columns(pairs: Sequence[Pair], sizes: Sequence[int], team: Team) -> Iterator[tuple[Pair, slice]]:

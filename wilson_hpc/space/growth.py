@@ -99,7 +99,8 @@ class Record:
     def _step_ratios(self, axis: int) -> Array:
         """[from, to]: what a step on one axis does to importance, as the geometric mean over all such steps taken."""
         triples, length = self.functions.triples, self.functions.shape[axis]
-        fibres = np.unique(np.delete(triples, axis, axis=1), axis=0, return_inverse=True)[1].ravel()
+        first, second = np.delete(triples, axis, axis=1).T
+        fibres = np.unique(first.astype(int) * max(self.functions.shape) + second, return_inverse=True)[1]
         present, logarithms = np.zeros((2, fibres.max() + 1, length))
         present[fibres, triples[:, axis]] = self.importance > NOISE
         logarithms[fibres, triples[:, axis]] = np.log(self.importance + NOISE)
@@ -110,7 +111,7 @@ class Record:
         """Every function one step away, with the importance that the steps to it predict."""
         triples, predictions = [], []
         for number, axis in enumerate(axes):
-            source, index = np.nonzero(axis.neighbours[self.functions.triples[:, number]])
+            source, index = np.divmod(np.flatnonzero(axis.neighbours[self.functions.triples[:, number]]), len(axis))
             moved = self.functions.triples[source]
             predictions.append(self.importance[source] * ratios[number][moved[:, number], index])
             moved[:, number] = index

@@ -38,7 +38,7 @@ class TripleSet:
 
     @staticmethod
     def of(axes: Axes, triples: Array) -> "TripleSet":
-        return TripleSet(axes, triples[np.lexsort((*triples.T[::-1], classes_of(axes, triples)))])
+        return TripleSet(axes, triples[np.argsort(TripleSet(axes, triples).keys, kind="stable")])
 
     @staticmethod
     def full(axes: Axes, classes: Iterable[int] = range(CLASS_COUNT)) -> "TripleSet":
