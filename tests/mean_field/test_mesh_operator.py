@@ -90,7 +90,9 @@ def test_the_gradient_is_the_derivative_of_the_energy(keys):
     context = make_context(make_job(LITHIUM_HYDRIDE_ION, **keys), Team())
     molecule, cubes = context.molecule, cubes_for(context.molecule, 3e-2, context.frame.mirrors)
     operator = mesh_fock(cubes, molecule, job_functional(context.job), 1e-2, np.float64, Team())
-    slope = Slope.at(Share.of(rivals(first_orbitals(operator, molecule), context.job)[0][0], Team(), np.float64), operator)
+    slope = Slope.at(
+        Share.of(rivals(first_orbitals(operator, molecule), context.job)[0][0], Team(), np.float64), operator
+    )
     change = slope.preconditioned(slope.gradient)
     up, down = (operator.energy(slope.moved(step * change)) for step in (1e-3, -1e-3))
     assert (up - down) / 2e-3 == pytest.approx(2 * np.vdot(slope.gradient, change).real, rel=1e-3)

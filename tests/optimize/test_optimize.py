@@ -169,3 +169,8 @@ def test_a_job_without_forces_is_refused_at_once(job, command, capsys):
 def test_atoms_that_drift_apart_get_a_warning():
     assert optimize(make_job(build_molecule("H 0 0 0; H 0 0 5", "bohr", multiplicity=3), "hf", 1e-2)) == 0
     assert bond() > 5 and "may be floppy or unbound" in load("out.h5").warnings[0]
+
+
+def test_full_ci_finds_the_bond_of_hydrogen():
+    assert optimize(make_job(build_molecule("H 0 0 0; H 0 0 1.33", "bohr"), precision=1e-3)) == 0
+    assert bond() == pytest.approx(1.4011, abs=3e-3)

@@ -56,6 +56,15 @@ def test_forces_that_are_noisier_than_the_tolerance_end_the_descent_too():
     assert pdist(points[-1].positions) == pytest.approx(SIDE, abs=0.03)
 
 
+def test_the_error_of_a_loose_force_is_not_taken_for_curvature():
+    """The loose force is too large by more than the move changes it, as if the bond were far stiffer than it is."""
+    stepper = Stepper(replace(PAIR, positions=np.array([[0, 0, 0], [0, 0, 1.7]])))
+    for length, precision, error in [(1.7, 1e-2, 1e-3), (1.66, 1e-2, 1e-3), (1.658, 1e-3, 0)]:
+        noise = np.array([[0, 0, error], [0, 0, -error]])
+        proposed = stepper.after(morse(PAIR, np.array([[0, 0, 0], [0, 0, length]]), precision, noise=noise))
+    assert pdist(proposed) == pytest.approx(SIDE, abs=1e-3)
+
+
 def test_a_dipole_turns_into_the_field():
     points, _ = descend(replace(PAIR, electric=np.array([0.01, 0, 0])))
     arm = points[-1].positions[0] - points[-1].positions[1]

@@ -15,7 +15,7 @@ GAIN = 5.0
 # In hartree/bohr². Along a softer mode the step stays long, and the forces must be ten times smaller.
 SOFT_CURVATURE = 0.05
 # So many steps in a row with forces below their own error show that the precision has no more to tell.
-UNRESOLVED_STEPS = 4
+UNRESOLVED_STEPS = 3
 
 
 def force_tolerance(precision: float) -> float:
@@ -26,7 +26,9 @@ def next_precision(points: Sequence[Point], target: float) -> float:
     """The power of ten whose tolerance is nearest to the forces expected next. It never loosens again."""
     precision = min((point.precision for point in points), default=LOOSEST_PRECISION)
     if points:
-        wanted = max((points[-1].largest_force / GAIN / FORCE_SCALE) ** 2, target / 10)
+        # The loosest forces may be small by mere error, so they cannot call for more than the next power.
+        tightest = (precision if precision == LOOSEST_PRECISION else target) / 10
+        wanted = max((points[-1].largest_force / GAIN / FORCE_SCALE) ** 2, tightest)
         precision = min(precision, 10.0 ** round(np.log10(wanted)))
     return precision if precision > 2 * target else target
 

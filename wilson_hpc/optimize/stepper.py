@@ -23,6 +23,7 @@ class Stepper:
         require("geometric", "optimize").nifty.logger.setLevel("ERROR")
         self._molecule, self._energies = molecule, SmoothEnergies()
         self._optimizer: Any = None
+        self._last: Point | None = None
 
     def after(self, point: Point) -> Array:
         """The next positions, [atom, xyz]. `point` need not lie where the last call proposed."""
@@ -30,13 +31,17 @@ class Stepper:
 
         if len(point.positions) == 1:
             return point.positions
-        first = self._optimizer is None
         optimizer = self._optimizer = self._optimizer or self._new_optimizer()
         optimizer.X, optimizer.gradx = point.positions.flatten(), -point.driving_forces.ravel()
         optimizer.E = np.float64(self._energies.add(point))
         # A step of length zero has no quality, which geomeTRIC takes for a poor one.
         with np.errstate(divide="ignore", invalid="ignore"):
-            optimizer.prepareFirstStep() if first else optimizer.evaluateStep()
+            if self._last is None:
+                optimizer.prepareFirstStep()
+            else:
+                optimizer.learns = _shows_curvature(self._last, point)
+                optimizer.evaluateStep()
+        self._last = point
         optimizer.step()
         while optimizer.state == OPT_STATE.SKIP_EVALUATION:
             optimizer.step()
@@ -44,6 +49,13 @@ class Stepper:
 
     def _new_optimizer(self) -> Any:
         from geometric import internal, molecule, optimize, params
+
+        class Optimizer(optimize.Optimizer):
+            learns = True
+
+            def UpdateHessian(self) -> None:
+                if self.learns:
+                    super().UpdateHessian()
 
         atoms, positions = molecule.Molecule(), self._molecule.positions
         atoms.elem, atoms.xyzs = list(map(symbol, self._molecule.numbers)), [positions * BOHR_IN_UNITS["angstrom"]]
@@ -55,4 +67,9 @@ class Stepper:
         engine = SimpleNamespace(
             **dict.fromkeys(("clearCalcs", "load_guess_files", "save_guess_files"), lambda *_: None)
         )
-        return optimize.Optimizer(positions.flatten(), atoms, coordinates, engine, "", settings, print_info=False)
+        return Optimizer(positions.flatten(), atoms, coordinates, engine, "", settings, print_info=False)
+
+
+def _shows_curvature(before: Point, after: Point) -> bool:
+    """Across a change of precision, a small change of the forces may be only that of their errors."""
+    return before.precision == after.precision or np.abs(after.forces - before.forces).max() > before.forces_error
