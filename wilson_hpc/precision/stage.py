@@ -33,6 +33,8 @@ from wilson_hpc.system.molecule import Molecule
 MISFIT = 1.2
 # The box over a Landau orbit's tail. That falls faster than the lattice's own ragged edge, which needs the room.
 LANDAU_MARGIN = 2.5
+# In an electric field F the box ends at this fraction of binding/F, which is about where the barrier does.
+FARTHEST = 0.9
 # An electron bound more weakly than this (hartree) is taken to be unbound.
 WEAKEST_BINDING = 2e-3
 
@@ -111,7 +113,12 @@ class Stage:
             1 + 2 * molecule.frequencies[axis] * molecule.electrons * (1 + self.measures.orbit) / self.level
         )
         largest = self._reach(molecule, axis) / max(1 + digits / 1.5, landau)
-        return float(min(largest * 0.85 ** np.arange(12), key=functions))
+        spacing = float(min(largest * 0.85 ** np.arange(12), key=functions))
+        if not molecule.electric[axis]:
+            return spacing
+        # A last cell that reached beyond the barrier would hold states below the molecule's.
+        span = np.abs(molecule.positions[:, axis]).max() + self._reach(molecule, axis)
+        return float(span / (np.ceil(span / spacing - 0.5) + 0.5) * (1 + 1e-9))
 
     def lengths(self, molecule: Molecule, spacing: float | None) -> list[int]:
         """At most how many functions each axis has, without building it."""
@@ -123,8 +130,8 @@ class Stage:
         spacings = {kind: given or self.spacing(molecule, kinds.index(kind)) for kind in set(kinds)}
         return [spacings[kind] for kind in kinds]
 
-    def _kind(self, molecule: Molecule, axis: int) -> tuple[float, float]:
-        return self._reach(molecule, axis), molecule.frequencies[axis]
+    def _kind(self, molecule: Molecule, axis: int) -> tuple[float, ...]:
+        return self._reach(molecule, axis), molecule.frequencies[axis], molecule.electric[axis]
 
     def _reach(self, molecule: Molecule, axis: int) -> float:
         binding, strength = self.measures.outer_binding, molecule.magnetic_strength
@@ -149,6 +156,7 @@ class Stage:
         if (steepness := molecule.electric_strength * length / decay**2) < 1e-6:
             return length
         stretched = length * (1 - max(1 - 3 * steepness, 0.0) ** (2 / 3)) / (2 * steepness)
+        stretched = min(stretched, FARTHEST * decay**2 / 2 / molecule.electric_strength)
         return float(max(stretched, min(length, barrier_top(molecule))))
 
     def _digits(self, molecule: Molecule, axis: int) -> float:
