@@ -15,7 +15,14 @@ from wilson_hpc.methods import estimate_job
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The benchmarks and the paper's helium take minutes. Smaller runs of each are tested elsewhere.
 SLOW = re.compile(r" bench| run jobs/paper/helium")
-EXACT = {"helium": -2.903724, "hydrogen-levels": -0.5, "h2-curves": -1.174476, "lithium": -7.43275, "lih": -7.987352}
+EXACT = {
+    "h2-magnetic": -0.89034,
+    "helium": -2.903724,
+    "hydrogen-levels": -0.5,
+    "h2-curves": -1.174476,
+    "lithium": -7.43275,
+    "lih": -7.987352,
+}
 
 
 def blocks(page, language):
