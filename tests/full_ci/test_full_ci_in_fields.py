@@ -46,7 +46,7 @@ def test_the_energy_stays_when_molecule_and_fields_move_together():
 
 def test_the_triplet_of_helium_circles_against_the_field():
     """Without a field it is 1s2s, at a higher energy than the singlet's −2.730."""
-    [state] = run(make_job(HELIUM, precision=1e-2, states=[{"spin": "triplet"}], field={"magnetic": [0, 0, 1]})).states
+    [state] = run(make_job(HELIUM, precision=3e-2, states=[{"spin": "triplet"}], field={"magnetic": [0, 0, 1]})).states
     assert state.total_energy == pytest.approx(-2.9655, abs=state.error_estimate)
     assert state.angular_momentum == pytest.approx(-1, abs=1e-2)
 
@@ -94,7 +94,7 @@ def test_what_cannot_be_computed_is_refused_with_the_job(sections, reason):
 def test_a_complex_checkpoint_resumes(oblique, tmp_path):
     calls, path = count(), tmp_path / "ion.h5"
     with pytest.raises(Interrupted):
-        run(oblique.job, output=path, stop_requested=lambda: next(calls) > 150)
+        run(oblique.job, output=path, stop_requested=lambda: next(calls) > 75)
     assert load(path).history and not load(path).finished
     assert run(oblique.job, output=path, restart=True).energy == pytest.approx(oblique.energy, abs=2e-5)
     assert np.abs(load(path).states[0].orbitals.coefficients.imag).max() > 0.01

@@ -16,7 +16,7 @@ from wilson_hpc.operators.model import Model
 from wilson_hpc.precision.discretisation import build_once
 from wilson_hpc.precision.stage import Measures
 from wilson_hpc.space.contracted import confined, state_axis
-from wilson_hpc.space.sectors import Sector
+from wilson_hpc.space.sectors import MAGNETIC_SPARES, Sector
 from wilson_hpc.space.seeds import state_seeds
 from wilson_hpc.space.triples import Axes, TripleSet, axis_parity
 
@@ -169,8 +169,10 @@ class ContractedFullCI:
 
     def _start(self, sector: Sector, count: int, tolerance: float) -> States:
         functions, molecule = self.functions, self._context.molecule
+        # Products of seeds hold the spare orbits of a magnetic field already, and more of them would be dear.
+        seeded = count - MAGNETIC_SPARES * bool(sector.electrons == 2 and molecule.magnetic.any())
         axes = self._context.team.map(
-            lambda a: state_seeds(Samples.of(functions[a]), functions[a], molecule, a, sector, count), 3
+            lambda a: state_seeds(Samples.of(functions[a]), functions[a], molecule, a, sector, seeded), 3
         )
         return self._sweeper.start(sector, axes, count, tolerance)
 
