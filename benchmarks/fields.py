@@ -36,15 +36,17 @@ POLARIZABILITIES = {
 MOST_SECONDS = 120
 
 
+def report(name, precision, value, error, estimate, seconds):
+    errors = f"error {error:8.1e}  estimate {estimate:.0e}"
+    print(f"{name:12} {precision:.0e} {value:13.8f}  {errors} {seconds:6.1f} s", flush=True)
+
+
 def energy(name, atoms, charge, method, magnetic, limit, good_to):
     molecule, met = wilson.build_molecule(atoms, "bohr", charge), True
     for precision in (1e-4, 1e-6) if molecule.electrons == 1 else (1e-4,):
         result, seconds = timed(wilson.make_job(molecule, method, precision, field={"magnetic": magnetic}))
         error, estimate = result.energy - limit, result.states[0].error_estimate
-        print(
-            f"{name:12} {precision:.0e} {result.energy:13.8f}  error {error:8.1e}  estimate {estimate:.0e} {seconds:6.1f} s",
-            flush=True,
-        )
+        report(name, precision, result.energy, error, estimate, seconds)
         met &= result.converged and abs(error) <= estimate + good_to
     return met
 
@@ -54,10 +56,7 @@ def polarizability(name, atom, method, exact):
     result, seconds = timed(wilson.make_job(molecule, method, 1e-4, properties={"polarizability": True}))
     values, estimate = np.array(result.states[0].polarizability), result.states[0].polarizability_error
     error = np.abs(values - exact * np.eye(3)).max()
-    print(
-        f"{name:12} 1e-04 {values[0, 0]:13.8f}  error {error:8.1e}  estimate {estimate:.0e} {seconds:6.1f} s",
-        flush=True,
-    )
+    report(name, 1e-4, values[0, 0], error, estimate, seconds)
     return error <= min(estimate, 1e-3 * exact)
 
 

@@ -72,7 +72,7 @@ def test_an_electric_field_is_weak_then_metastable_then_refused():
     assert weak.states[0].dipole[0] == pytest.approx(4.5 * 0.02, rel=0.05)
     strong = hydrogen(0.06)
     assert not strong.converged and any("metastable" in warning for warning in strong.warnings)
-    with pytest.raises(InputError, match="tears|edge of the box"):
+    with pytest.raises(InputError, match="tears the outer electron off"):
         hydrogen(0.5)
     with pytest.raises(InputError, match="edge of the box"):
         hydrogen(0.1, basis={"spacing": 3.0, "m_max": 5, "k_max": 2})
