@@ -18,7 +18,7 @@ INTERPRETER_BYTES, SLEPC_BYTES = 105e6, 35e6
 # The vectors that a solver holds: (always, per state of the sector being solved).
 SOLVER_VECTORS = {"krylov-schur": (13, 2), "arpack": (6, 2), "davidson": (45, 14), "block-davidson": (6, 42)}
 # ARPACK's own vectors are whole, on the first rank.
-ARPACK_VECTORS = 20
+ARPACK_VECTORS = 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ LISTED_SIZE = 3_000_000
 AXIS_USE = (2.8, 3.8)
 # The same for two electrons in full CI, whose cusp spreads the set alike in every system; and what a mirror plane
 # leaves of their vector.
-PAIR_AXIS_USE, PAIR_FOLDING = (2.4, 3.2), (0.6, 0.86)
+PAIR_AXIS_USE, PAIR_FOLDING = (2.4, 3.2), (0.6, 0.87)
 # Model: a rank is useful while it has this many operations per number that it allreduces.
 FLOPS_PER_REDUCED_NUMBER = 200.0
 
@@ -81,7 +81,8 @@ def pruned_bytes(plan: Plan, shape: Shape, nodes: int, counts: Sequence[int]) ->
     elif plan.molecule.electrons == 1:
         numbers += shape.entries * (5 + plan.solver_vectors(counts)) + plan.folding * np.prod(shape.lengths)
     else:
-        numbers += _pair_numbers(plan, shape, nodes, counts)
+        # Earlier steps leave gaps in the heap.
+        numbers += _pair_numbers(plan, shape, nodes, counts) * (1 if plan.job.space.size is None else 1.15)
     return plan.base + NUMBER * float(numbers)
 
 
@@ -131,7 +132,9 @@ def _modelled_shape(plan: Plan, axes: tuple[Axis, ...], size: float, worst: bool
     # A smooth minimum, because the corners of a small grid are the last to be taken.
     lengths = tuple((len(axis) ** -4.0 + (use * size ** (1 / 3)) ** -4.0) ** -0.25 for axis in axes)
     fibres = min(lengths[0] * lengths[1], size, fibre_use * size ** (2 / 3))
-    return Shape(int(size), lengths, fibres, _entries(plan, size, PAIR_FOLDING[worst]))
+    # The more the grid confines the set, the less can it favour one parity.
+    freedom = (math.prod(lengths) / size) ** (2 / 3) / use**2
+    return Shape(int(size), lengths, fibres, _entries(plan, size, 0.5 + freedom * (PAIR_FOLDING[worst] - 0.5)))
 
 
 def _grid_size(axes: tuple[Axis, ...]) -> float:
