@@ -2,7 +2,8 @@
 
 Hydrogen's energies are from Kravchenko, Liberman and Johansson, Phys. Rev. A 54, 287 (1996), and helium's exact
 polarizability from Mitroy, Safronova and Clark, J. Phys. B 43, 202001 (2010), both as quoted by others. H₂⁺ and
-Hartree–Fock helium in a field are from large Gaussian bases. The other values are recalled from the literature.
+Hartree–Fock helium in a field are from large Gaussian bases. H₂'s energy is an upper bound from 80 correlated
+Gaussians. The other values are recalled from the literature.
 """
 
 import sys
@@ -25,7 +26,7 @@ ENERGIES = {
     "H2+-across": (ION, 1, "fci", [1, 0, 0], -0.939281, 1e-5),
     "He-hf": ("He 0 0 0", 0, "hf", [0, 0, 1], -2.68888, 2e-5),
     "He": ("He 0 0 0", 0, "fci", [0, 0, 1], -2.73037, 5e-5),
-    "H2": ("H 0 0 0; H 0 0 1.24", 0, "fci", [0, 0, 1], -0.89034, 1e-4),
+    "H2": ("H 0 0 0; H 0 0 1.24", 0, "fci", [0, 0, 1], -0.89112, 1e-4),
 }
 POLARIZABILITIES = {
     "alpha-H": ("H", "fci", 4.5),

@@ -1,6 +1,7 @@
 """How many pruned Wilson functions hydrogen needs against the magnetic field: python benchmarks/pruned_in_fields.py
 
 Counted is the first set of a growing run that has the binding energy within 1%, at the best of three spacings.
+The weakest field stands for none, which would have more mirror planes and so count fewer functions.
 """
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 import wilson_hpc as wilson
 
 HYDROGEN = wilson.build_molecule("H 0 0 0", "bohr")
-STRENGTHS, ACCURACY, MOST_FUNCTIONS = (0, 0.1, 1, 10, 100), 0.01, 1500
+STRENGTHS, ACCURACY, MOST_FUNCTIONS = (0.001, 0.1, 1, 10, 100), 0.01, 1500
 
 
 def needed(field, limit, spacing):

@@ -13,10 +13,10 @@ from wilson_hpc import load, read_job, run
 from wilson_hpc.methods import estimate_job
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# The benchmarks and the paper's helium take minutes. Smaller runs of each are tested elsewhere.
-SLOW = re.compile(r" bench| run jobs/paper/helium")
+# The benchmarks, the paper's helium and scans in a field take minutes. Smaller runs of each are tested elsewhere.
+SLOW = re.compile(r" bench| run jobs/paper/helium| scan jobs/h2-magnetic")
 EXACT = {
-    "h2-magnetic": -0.89034,
+    "h2-magnetic": -0.89112,
     "helium": -2.903724,
     "hydrogen-levels": -0.5,
     "h2-curves": -1.174476,

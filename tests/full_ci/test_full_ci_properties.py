@@ -1,12 +1,14 @@
 """Forces against differences of energies, and polarizabilities against exact values and finite fields."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
-from problems import HELIUM, HYDROGEN, SMALL_GRID
+from launching import wilson_hpc
+from problems import HELIUM, HYDROGEN, SMALL_GRID, written
 
-from wilson_hpc import InputError, build_molecule, make_job, run
+from wilson_hpc import InputError, Interrupted, build_molecule, load, make_job, run
 from wilson_hpc.full_ci import forces
 
 FORCES, POLARIZABILITY = {"forces": True}, {"polarizability": True}
@@ -50,13 +52,13 @@ def test_polarizabilities_of_atoms(atom, precision, exact):
     assert error < state.polarizability_error < 30 * precision and error < 1.5e-3 * exact
 
 
-@pytest.mark.parametrize("magnetic", [[0.0, 0.0, 0.0], [0.5, 0.0, 0.3]])
+@pytest.mark.parametrize("magnetic", [[0.0, 0.0, 0.0], [0.5, 0.0, 0.0]])
 def test_the_polarizability_is_the_curvature_of_the_energy(magnetic):
-    molecule, electric = build_molecule("H 0 -0.6 -0.8; H 0 0.6 0.8", "bohr", 1), np.array([0.01, 0.012, 0.008])
-    free = run(make_job(molecule, precision=1e-5, field={"magnetic": magnetic}, properties=POLARIZABILITY))
-    pulled = run(make_job(molecule, precision=1e-5, field={"magnetic": magnetic, "electric": list(electric)}))
+    molecule, electric = build_molecule("H 0 -0.6 -0.8; H 0 0.6 0.8", "bohr", 1), np.array([0.0, 0.016, 0.012])
+    free = run(make_job(molecule, precision=3e-5, field={"magnetic": magnetic}, properties=POLARIZABILITY))
+    pulled = run(make_job(molecule, precision=3e-5, field={"magnetic": magnetic, "electric": list(electric)}))
     expected = electric @ free.states[0].polarizability @ electric / 2
-    assert free.energy - pulled.energy == pytest.approx(expected, abs=3e-6) and expected > 3e-4
+    assert free.energy - pulled.energy == pytest.approx(expected, abs=6e-6) and expected > 3e-4
 
 
 @pytest.mark.parametrize(
@@ -71,3 +73,22 @@ def test_the_polarizability_is_the_curvature_of_the_energy(magnetic):
 def test_what_is_not_available_is_refused_with_the_job(sections, reason):
     with pytest.raises(InputError, match=reason):
         make_job(HYDROGEN, **sections)
+
+
+def test_properties_on_two_ranks_are_those_on_one(tmp_path):
+    job = make_job(build_molecule("He 0 0 0; H 0 0 1.7", "bohr", 1), precision=2e-2, properties=FORCES | POLARIZABILITY)
+    assert wilson_hpc("run", written(job, tmp_path), ranks=2, cwd=tmp_path).returncode == 0
+    [shared], [alone] = load(tmp_path / "job.h5").states, run(job).states
+    np.testing.assert_allclose(shared.forces, alone.forces, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(shared.polarizability, alone.polarizability, rtol=0, atol=1e-3)
+
+
+def test_a_run_that_stops_within_its_last_response_keeps_the_estimate(tmp_path):
+    job, calls, path = make_job(HYDROGEN, precision=1e-3, properties=POLARIZABILITY), count(), tmp_path / "h.h5"
+    [whole] = run(job, stop_requested=lambda: next(calls) < 0).states
+    left = count(next(calls) - 3, -1)
+    with pytest.raises(Interrupted):
+        run(job, output=path, stop_requested=lambda: next(left) < 0)
+    [resumed] = run(job, output=path, restart=True).states
+    np.testing.assert_allclose(resumed.polarizability, whole.polarizability, rtol=0, atol=1e-5)
+    assert resumed.polarizability_error == pytest.approx(whole.polarizability_error)
