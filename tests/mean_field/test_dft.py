@@ -29,6 +29,11 @@ def test_helium_agrees_with_a_complete_set_of_gaussians(functional, code):
     assert abs(state.total_energy - peer.e_tot) < state.error_estimate
 
 
+def test_the_dipole_of_a_soft_molecule():
+    state = kohn_sham(build_molecule("Li 0 0 0; H 0 0 1.5949", "angstrom"), "pbe").states[0]
+    assert np.linalg.norm(state.dipole) == pytest.approx(2.20905, abs=4e-4)
+
+
 def test_the_output_tells_the_two_b3lyps_apart():
     names = [kohn_sham(HELIUM, own, 1e-2).states[0].functional for own in ("b3lyp", "b3lyp5")]
     assert "B3LYP," in names[0] and "LDA_C_VWN," in names[1] and all("0.2 exact exchange" in own for own in names)

@@ -23,10 +23,16 @@ def test_a_stretched_radical_changes_its_occupation():
     assert result.energy < -129.20359 and result.states[0].stable
 
 
-def test_an_instability_within_one_parity_class_is_followed():
+def test_a_radical_leaves_its_symmetric_solution():
     """The symmetric solution of CH has the limit −38.284506."""
     result = hartree_fock("C 0 0 0; H 0 0 2.11", 1e-3)
     assert result.energy < -38.2865 and result.states[0].spin_squared > 0.9
+
+
+def test_a_d_shell_is_not_filled_by_orbital_energies():
+    """3d³ 4s² has the restricted limit −942.8843, and 3d⁴ 4s lies 0.03 above it."""
+    state = hartree_fock("V 0 0 0", 3e-2, multiplicity=4).states[0]
+    assert state.total_energy < -942.88 and state.spin_squared < 3.8
 
 
 def test_a_restricted_singlet_stays_restricted_and_says_what_lies_below():

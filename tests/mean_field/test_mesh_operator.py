@@ -66,6 +66,14 @@ def test_the_energy_of_two_gaussian_orbitals_is_that_of_their_integrals():
     assert operator.apply(determinant)[1] == pytest.approx(operator.energy(determinant), abs=1e-8)
 
 
+def test_the_axes_of_a_heavy_atom_diagonalise_the_kinetic_energy_to_nine_digits():
+    """Krypton's is 2,752 hartree, and the operator leaves out all that lies off the diagonal."""
+    axis = cubes_for(build_molecule("Kr 0 0 0", "bohr"), 1e-6, (True, True, True)).axes[0]
+    grid, levels = fine_grid(axis.primitives), np.diag(axis.kinetic)
+    slopes = axis.slopes(grid.points) * np.sqrt(grid.weights / 2)
+    assert np.abs((slopes @ slopes.T - np.diag(levels)) / np.sqrt(np.outer(levels + 1, levels + 1))).max() < 5e-9
+
+
 def test_the_potential_of_a_gaussian_charge_is_an_error_function():
     operator = mesh_fock(cubes_for(SKEW, 1e-2), SKEW, HartreeFock(), 1e-6, np.float64, Team())
     x, y, z = np.ix_(*(line.points for line in operator.mesh.lines))

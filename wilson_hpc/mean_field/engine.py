@@ -10,6 +10,7 @@ from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import Slope
 from wilson_hpc.operators.mesh_fock import Functional, MeshFock
 from wilson_hpc.precision.meshes import MEASURING_MESH, WORKING_MESH, mesh_fock, scf_precision, scf_tolerance
+from wilson_hpc.precision.stage import Stage
 from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.space.determinant import Determinant
 from wilson_hpc.space.triples import Axes
@@ -20,13 +21,17 @@ class Engine:
     context: Context
     functional: Functional
     axes: Axes
-    level: float
+    stage: Stage
     cycles: int = 0
     _operators: dict[tuple[bool, ...], MeshFock] = field(default_factory=dict)
 
     @property
+    def level(self) -> float:
+        return self.stage.level
+
+    @property
     def tolerance(self) -> float:
-        return scf_tolerance(self.context.job, self.level)
+        return scf_tolerance(self.context.job, self.stage)
 
     def operator(self, folded: tuple[bool, ...]) -> MeshFock:
         if folded not in self._operators:

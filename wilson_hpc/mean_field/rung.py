@@ -23,6 +23,8 @@ from wilson_hpc.space.triples import Axes
 
 # The measuring mesh is designed to be fifteen times as accurate as the working one. The estimate holds at this many.
 MESH_GAIN = 3.0
+# Rounding errors are typically this many times below their bound.
+NOISY = 5.0
 # The response to a field goes as r² times the outer orbital: it reaches as far as an electron this much less bound.
 RESPONSE_SPREAD = 2.5
 
@@ -35,7 +37,7 @@ class MeanFieldRung:
         self._dispersion = job_dispersion(context.job, context.molecule)
         stored = tree["progress"] if tree else {}
         axes = stored_axes(tree) if tree and stored else self._axes(stage)
-        self._search = Search(Engine(context, self._functional, axes, stage.level), shakes=stored.get("shakes"))
+        self._search = Search(Engine(context, self._functional, axes, stage), shakes=stored.get("shakes"))
         self._nearby = from_elsewhere(tree, axes, context) if tree and not stored else None
         if tree and self._nearby and tree.get("follow"):
             self._search.candidates = [replace(self._nearby, tested=True)]
@@ -77,7 +79,7 @@ class MeanFieldRung:
         action = self._refine() if search.finished else search.step(self._nearby)
         if search.finished:
             self._properties = Properties.of(engine, self._best)
-            self._measured = engine.measuring_operator(self._best.folded).energy(self._best.field.determinant)
+            self._measured = self._measure()
         axes = "×".join(str(len(own)) for own in engine.axes)
         self.note = f"axes {axes}, mesh {'×'.join(map(str, engine.operator(self._best.folded).mesh.shape))}: {action}"
         return engine.cycles - before
@@ -98,7 +100,7 @@ class MeanFieldRung:
             moved.append(replace(own, field=Field(carried.orthonormalised())))
         if stage.level < self._engine.level:
             self._coarser = self._properties
-        self._search = Search(Engine(self._context, self._functional, axes, stage.level), moved, SHAKES)
+        self._search = Search(Engine(self._context, self._functional, axes, stage), moved, SHAKES)
         self._measured = None
 
     def solutions(self) -> list[Solution]:
@@ -164,6 +166,13 @@ class MeanFieldRung:
         if context.job.properties.polarizability:
             stage = Stage(stage.level, replace(measures, outer_binding=measures.outer_binding / RESPONSE_SPREAD))
         return orbital_axes(stage, context.molecule, context.frame.mirrors, context.job.basis.spacing, context.team)
+
+    def _measure(self) -> float:
+        """The SCF's own energy is renewed too, if its rounding would pass for an error of its mesh."""
+        engine, folded, field = self._engine, self._best.folded, self._best.field
+        if engine.operator(folded).rounding * abs(field.energy) > NOISY * engine.level:
+            field.energy = engine.exact_operator(folded).energy(field.determinant)
+        return engine.measuring_operator(folded).energy(field.determinant)
 
     def _refine(self) -> str:
         search, engine = self._search, self._engine

@@ -14,6 +14,7 @@ from wilson_hpc.operators.mesh_fock import Functional, MeshFock
 from wilson_hpc.operators.poisson import Poisson
 from wilson_hpc.parallel.team import Team
 from wilson_hpc.precision.magnetism import gauge_waves, highest_orbit, squeezed_numbers
+from wilson_hpc.precision.stage import Stage
 from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.system.molecule import Molecule
 
@@ -21,14 +22,23 @@ from wilson_hpc.system.molecule import Molecule
 WORKING_MESH, MEASURING_MESH = 0.3, 0.02
 # The SCF's tolerance is the level over this; and with forces or polarizabilities, over that.
 MARGIN, PROPERTY_MARGIN = 30.0, 600.0
+# In hartree.
+FIRM_BINDING = 0.25
 # Single precision serves the SCF while its tolerance is more than this fraction of the energy.
 SINGLE_PRECISION_LIMIT = 1e-11
 
 
-def scf_tolerance(job: Job, level: float) -> float:
-    """The error of a dipole or a force is the square root of the energy's, so this is far below the level."""
-    margin = PROPERTY_MARGIN if job.properties.forces or job.properties.polarizability else MARGIN
-    return min(level / margin, job.solver.tolerance or np.inf)
+def scf_tolerance(job: Job, stage: Stage) -> float:
+    """The error of a dipole or a force is the square root of the energy's, so this is far below the level.
+
+    A dipole's also grows with the polarizability, so the last stage is tighter for a loosely bound electron.
+    """
+    margin = MARGIN
+    if stage.level <= (job.precision or 0):
+        margin *= (FIRM_BINDING / np.clip(stage.measures.outer_binding, FIRM_BINDING / 2, FIRM_BINDING)) ** 4
+    if job.properties.forces or job.properties.polarizability:
+        margin = PROPERTY_MARGIN
+    return min(stage.level / margin, job.solver.tolerance or np.inf)
 
 
 def scf_precision(molecule: Molecule, tolerance: float) -> type:

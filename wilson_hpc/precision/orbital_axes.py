@@ -44,18 +44,30 @@ def orbital_axes(stage: Stage, molecule: Molecule, mirrors: Sequence[bool], spac
 
 def _contract(parent: Functions, stage: Stage, molecule: Molecule, axis: int) -> Functions:
     grid, levels = fine_grid(parent.primitives), np.diag(parent.kinetic)
-    scale = grid.weights / np.sqrt(levels + SHIFT)[:, None]
-    values, slopes = SHIFT * scale * parent.values(grid.points), scale / 2 * parent.slopes(grid.points)
-    sections = np.hstack([values @ f.T + slopes @ df.T for f, df in _all_sections(stage, molecule, axis, grid.points)])
+    roots, scales = np.sqrt(grid.weights), 1 / np.sqrt(levels + SHIFT)[:, None]
+    values, slopes = roots * parent.values(grid.points), roots * parent.slopes(grid.points)
+    bras = SHIFT * scales * roots * values, scales * roots * slopes / 2
+    sections = np.hstack(
+        [bras[0] @ f.T + bras[1] @ df.T for f, df in _all_sections(stage, molecule, axis, grid.points)]
+    )
     blocks = [parent.block(parity) for parity in range(1 + parent.mirrored)]
     spectra = [np.linalg.eigh(sections[block] @ sections[block].T) for block in blocks]
     budget = LOSS * stage.level / len(blocks)
     count = min(max(int(np.sum(np.cumsum(own) > budget)) for own, _ in spectra), *(len(own) for own, _ in spectra))
     rows = np.zeros((len(blocks), count, len(parent)))
     for own, block, (_, vectors) in zip(rows, blocks, spectra, strict=True):
-        basis = np.linalg.qr(vectors[:, -count:] / np.sqrt(levels[block] + SHIFT)[:, None])[0]
-        own[:, block] = np.linalg.svd(np.sqrt(levels[block])[:, None] * basis, full_matrices=False)[2][::-1] @ basis.T
+        leading = (scales[block] * vectors[:, -count:]).T
+        own[:, block] = _kinetic_eigenvectors(leading @ values[block], leading @ slopes[block]) @ leading
     return parent.combine(rows.reshape(-1, len(parent)), np.repeat(np.arange(len(blocks)), count))
+
+
+def _kinetic_eigenvectors(values: Array, slopes: Array) -> Array:
+    """Orthonormal combinations [new, function] of functions that are given as [function, point], times √weight.
+
+    The energies span ten decades, and matrices of closed-form integrals would lose the low ones to rounding.
+    """
+    orthonormal = np.linalg.inv(np.linalg.qr(values.T, mode="r")).T
+    return np.linalg.svd(orthonormal @ slopes, full_matrices=False)[0].T[::-1] @ orthonormal
 
 
 def _all_sections(stage: Stage, molecule: Molecule, axis: int, points: Array) -> Iterator[tuple[Array, Array]]:

@@ -47,7 +47,7 @@ def mean_field_bytes(plan: Plan, stage: Stage, folded: Sequence[bool]) -> float:
 def _bytes(plan: Plan, stage: Stage, iterated: Sequence[bool], measured: Sequence[bool], copies: int) -> float:
     """The largest of three phases: building the axes, iterating, and measuring the energy in double precision."""
     job, molecule = plan.job, plan.molecule
-    size = np.dtype(scf_precision(molecule, scf_tolerance(job, stage.level))).itemsize
+    size = np.dtype(scf_precision(molecule, scf_tolerance(job, stage))).itemsize
     if job.properties.polarizability and any(iterated) and copies == SCF_COPIES:
         copies *= 2
     iterating = (copies / plan.ranks + 4) * _orbital_numbers(plan, stage, iterated)
