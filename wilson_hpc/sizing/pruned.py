@@ -127,7 +127,9 @@ def _modelled_shape(plan: Plan, axes: tuple[Axis, ...], size: float, worst: bool
         use, fibre_use = PAIR_AXIS_USE[worst], 0.75 * PAIR_AXIS_USE[worst]
     else:
         # Several nuclei, excited states and a lone electron's one parity class all spread the set along the axes.
-        spread = 1.5 * len(plan.molecule.numbers) ** (1 / 3) * (1.2 if plan.diffuse else 1)
+        # Hartree–Fock's memory goes as the product of the lengths, which several nuclei do not raise.
+        centres = 1 if plan.job.method == "hf" else len(plan.molecule.numbers)
+        spread = 1.5 * centres ** (1 / 3) * (1.2 if plan.diffuse else 1)
         use = fibre_use = AXIS_USE[worst] * (spread if worst else 1)
     # A smooth minimum, because the corners of a small grid are the last to be taken.
     lengths = tuple((len(axis) ** -4.0 + (use * size ** (1 / 3)) ** -4.0) ** -0.25 for axis in axes)
