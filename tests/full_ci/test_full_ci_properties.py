@@ -90,5 +90,6 @@ def test_a_run_that_stops_within_its_last_response_keeps_the_estimate(tmp_path):
     with pytest.raises(Interrupted):
         run(job, output=path, stop_requested=lambda: next(left) < 0)
     [resumed] = run(job, output=path, restart=True).states
-    np.testing.assert_allclose(resumed.polarizability, whole.polarizability, rtol=0, atol=1e-5)
+    # A resumed run solves each direction on its own, to the response's accuracy of 2e-3.
+    np.testing.assert_allclose(resumed.polarizability, whole.polarizability, rtol=0, atol=1e-4)
     assert resumed.polarizability_error == pytest.approx(whole.polarizability_error)
