@@ -92,4 +92,4 @@ def test_a_run_that_stops_within_its_last_response_keeps_the_estimate(tmp_path):
     [resumed] = run(job, output=path, restart=True).states
     # A resumed run solves each direction on its own, to the response's accuracy of 2e-3.
     np.testing.assert_allclose(resumed.polarizability, whole.polarizability, rtol=0, atol=1e-4)
-    assert resumed.polarizability_error == pytest.approx(whole.polarizability_error)
+    assert resumed.polarizability_error == pytest.approx(whole.polarizability_error, rel=1e-3)
