@@ -7,7 +7,7 @@ import wilson_hpc as wilson
 from wilson_hpc.bench.launcher import Launcher
 
 RANKS = 2
-MOLECULES = Path(__file__).parent / "molecules"
+MOLECULES = Path(__file__).parent.parent / "jobs" / "molecules"
 
 
 def mean_field_job(molecule, precision, functional=None, **keys):
