@@ -87,7 +87,7 @@ def test_a_precision_beyond_the_memory_gives_the_best_result_so_far(tmp_path):
         ),
         (make_job(HYDROGEN, basis=PAPER_GRID, space={"kind": "full"}, solver={"tolerance": 1e-2}), False),
         (growing(size=120), True),
-        (make_job(H2, precision=3e-4), True),
+        (make_job(H2, precision=3e-4), False),
     ],
     ids=["level", "full", "growing", "precision"],
 )
@@ -97,7 +97,8 @@ def test_estimate_against_the_measured_peak(job, bound, tmp_path):
     assert wilson_hpc("run", path, ranks=2, cwd=tmp_path).returncode == 0
     ratio = estimate["bytes_per_rank"] / (load(tmp_path / "job.h5").history[-1].memory / 2)
     assert estimate["upper_bound"] == bound and estimate["useful_ranks"] >= 2
-    assert 1 <= ratio < 5 if bound else 0.75 < ratio < 1.25
+    least, most = (1, 5) if bound else (1, 1.5) if job.basis.automatic else (0.75, 1.25)
+    assert least <= ratio < most
 
 
 def test_submitted_script_keeps_hostile_names_as_text(tmp_path):

@@ -19,7 +19,8 @@ class Estimate:
 
 def estimate(plan: Plan) -> Estimate:
     space = plan.job.space
-    return Estimate(*_need(plan, worst=True), space.kind == "contracted" or space.size is not None)
+    adaptive = not plan.job.basis.automatic if space.kind == "contracted" else space.size is not None
+    return Estimate(*_need(plan, worst=True), adaptive)
 
 
 def least_bytes(plan: Plan) -> float:
