@@ -52,6 +52,12 @@ def test_a_restricted_open_shell():
     assert abs(state.total_energy + 7.432726930) < state.error_estimate <= 1e-5 and state.spin_squared == 0.75
 
 
+def test_a_precision_below_the_rounding_errors_is_not_claimed():
+    result = hartree_fock("Be 0 0 0", 2e-8)
+    assert not result.converged and "rounding" in result.warnings[0]
+    assert abs(result.energy + 14.573023168) < result.states[0].error_estimate < 3e-7
+
+
 def test_an_scf_that_is_cut_short_claims_nothing():
     result = hartree_fock("Li 0 0 0; H 0 0 3", 1e-3, solver={"max_iterations": 1})
     assert not result.converged and result.states[0].stable is None and "did not converge" in result.warnings[0]

@@ -235,6 +235,20 @@ def test_format_1_files_open_whole_and_continue(name, tmp_path):
     assert run(further, output=tmp_path / "copy.h5", restart=True).energy < saved.energy
 
 
+@pytest.mark.parametrize("name", ["dft-forces", "magnetic", "unfinished-hf", "unfinished-pruned"])
+def test_format_2_files_open_whole_and_continue(name, tmp_path):
+    """These files were written when the format was new. Never regenerate them."""
+    folder, copy = ROOT / "tests" / "fixtures", tmp_path / "copy.h5"
+    copy.write_bytes((folder / f"format-2-{name}.h5").read_bytes())
+    saved, expected = load(copy), json.loads((folder / "format-2.json").read_text())[name]
+    for state, stored in zip(saved.states, expected["states"], strict=True):
+        assert json.loads(json.dumps(state.to_json())).items() >= stored.items()
+    further = replace(saved.job, precision=saved.job.precision / 3) if saved.finished else saved.job
+    result = run(further, output=copy, restart=True)
+    assert result.converged and result.history[: len(saved.history)] == saved.history
+    assert result.energy == pytest.approx(expected["energy"], abs=saved.job.precision or 1e-7)
+
+
 def test_a_newer_format_is_refused(tmp_path):
     run(growing(size=30), output=tmp_path / "job.h5")
     with h5py.File(tmp_path / "job.h5", "r+") as file:

@@ -28,7 +28,7 @@ COMMANDS = {
     "show": "print a saved result",
     "plot": "draw a saved result",
     "export": "write cube, FCIDUMP, QCSchema or xyz files from a saved result",
-    "scan": "run a job along a bond length",
+    "scan": "run a job along a bond length, or a field's strength or angle",
     "schema": "print the JSON Schema of job files, for editors",
     "bench": "measure speed, scaling and peers",
     "doctor": "report and test the libraries in use",

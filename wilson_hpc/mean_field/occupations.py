@@ -39,13 +39,13 @@ def rivals(orbitals: Determinant, job: Job) -> list[list[Determinant]]:
     # Atoms and diatomic molecules have more symmetry than their parities tell.
     hidden_symmetry, lowest = len(molecule.numbers) <= 2, min(map(sum, costs.values()))
     families: dict[tuple, list[Determinant]] = {}
-    taken = set()
+    taken: set[tuple] = set()
     for choice, cost in sorted(costs.items(), key=lambda item: round(sum(item[1]), 5)):
         key = (*sorted(tuple(sorted(orbitals.classes[list(own)])) for own in choice), hidden_symmetry and tuple(cost))
         if sum(cost) <= lowest + window and key not in taken and len(families.get(tuple(cost), ())) < MOST_MEMBERS:
             if len(families) == MOST_FAMILIES and tuple(cost) not in families:
                 break
-            families.setdefault(tuple(cost), []).append(_determinant(orbitals, *choice, job.restricted))
+            families.setdefault(tuple(cost), []).append(_determinant(orbitals, choice[0], choice[1], job.restricted))
             taken.add(key)
     return list(families.values())
 

@@ -15,6 +15,7 @@ from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.search import SHAKES, Candidate, Search, contenders
 from wilson_hpc.mean_field.transfer import from_elsewhere
 from wilson_hpc.operators.landau import Landau
+from wilson_hpc.precision.meshes import energy_scale
 from wilson_hpc.precision.orbital_axes import orbital_axes
 from wilson_hpc.precision.stage import Measures, Stage
 from wilson_hpc.sizing.mean_field import mean_field_bytes
@@ -23,6 +24,8 @@ from wilson_hpc.space.triples import Axes
 
 # The measuring mesh is designed to be fifteen times as accurate as the working one. The estimate holds at this many.
 MESH_GAIN = 3.0
+# The cusp functions are independent only to rounding, which leaves up to this fraction of the energy in any stage.
+FLOOR = 1e-9
 # Rounding errors are typically this many times below their bound.
 NOISY = 5.0
 # The response to a field goes as r² times the outer orbital: it reaches as far as an electron this much less bound.
@@ -63,7 +66,11 @@ class MeanFieldRung:
 
     @property
     def failure(self) -> str:
-        if not self.settled or self._best.field.error <= self._engine.tolerance:
+        if not self.settled:
+            return ""
+        if self._best.field.error <= self._engine.tolerance:
+            if self._engine.level < self._floor and self._floor > 0.7 * (self._context.job.precision or 0):
+                return f"the precision was not reached: rounding errors in this basis are up to {self._floor:.0e} Ha"
             return ""
         if self._bindings.min() < 0:
             return "the SCF did not converge, and the outermost electron is not bound: there may be no limit to reach"
@@ -72,7 +79,7 @@ class MeanFieldRung:
     @property
     def other_errors(self) -> float:
         field = self._best.field
-        return abs((self._measured or field.energy) - field.energy) / MESH_GAIN + field.error
+        return abs((self._measured or field.energy) - field.energy) / MESH_GAIN + field.error + self._floor
 
     def step(self) -> int:
         search, engine, before = self._search, self._engine, self._engine.cycles
@@ -149,6 +156,10 @@ class MeanFieldRung:
     @property
     def _best(self) -> Candidate:
         return self._search.candidates[0]
+
+    @property
+    def _floor(self) -> float:
+        return FLOOR * energy_scale(self._context.molecule)
 
     @property
     def _bindings(self) -> Array:

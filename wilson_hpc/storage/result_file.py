@@ -18,7 +18,8 @@ from wilson_hpc.system.frame import Frame
 
 FORMAT_NAME = "wilson_hpc"
 # A later version must still read this one: add a migration in `load`, and keep the files in tests/fixtures.
-FORMAT_VERSION = 1
+# Version 2 only adds to 1, except in a mean field's `calculation`, which methods.py takes as a start.
+FORMAT_VERSION = 2
 SCALARS = ("finished", "converged", "ranks", "solver", "basis_size", "wall_seconds")
 
 
