@@ -1,17 +1,18 @@
 """Whether Hartree–Fock finds the lowest state, beside PySCF: python benchmarks/states.py [NAME …]
 
-PySCF starts from several guesses in pc-1 and follows every instability. Its lowest solution is then converged in
-pc-3, whose energy bounds the limit from above, and closely.
+PySCF starts from its own guess and from random ones in pc-1, and follows every instability. Its lowest solution is
+then converged in pc-3, whose energy bounds the limit from above, and closely.
 """
 
 import sys
 
+import numpy as np
 from common import conclude, mean_field_job, peer_molecule, timed
 from pyscf import scf
 
 import wilson_hpc as wilson
 
-PRECISION = 1e-3
+PRECISION, RANDOM_STARTS = 1e-3, 6
 ATOMS = {"B": 2, "C": 3, "O": 3, "F": 2, "Al": 2, "Si": 3, "S": 3, "K": 2, "Sc": 2, "Ti": 3, "V": 4, "Cr": 7, "Mn": 6}
 ATOMS |= {"Fe": 5, "Co": 4, "Ni": 3, "Cu": 2, "Zn": 1, "Ge": 3, "Br": 2, "Kr": 1}
 # Atoms in ångström, charge, multiplicity. All are unrestricted.
@@ -54,8 +55,17 @@ SYSTEMS = {name: (f"{name} 0 0 0", 0, multiplicity) for name, multiplicity in AT
 }
 
 
-def stable_solution(molecule, guess):
-    field = scf.UHF(molecule).set(init_guess=guess, conv_tol=1e-7, chkfile=None).run().newton().run()
+def shaken_density(field, seed):
+    """With the frontier orbitals of each spin turned at random, which PySCF's own guesses and tests seldom do."""
+    generator, orbitals = np.random.default_rng(seed), np.array(field.mo_coeff)
+    for own, count in zip(orbitals, field.nelec, strict=True):
+        frontier = own[:, max(count - 4, 0) : count + 3]
+        frontier[...] = frontier @ np.linalg.qr(generator.normal(size=(frontier.shape[1],) * 2))[0]
+    return field.make_rdm1(orbitals, field.mo_occ)
+
+
+def stable_solution(molecule, density):
+    field = scf.UHF(molecule).set(conv_tol=1e-7, chkfile=None).run(density).newton().run()
     for _ in range(6):
         orbitals, _, stable, _ = field.stability(return_status=True)
         if stable:
@@ -64,11 +74,16 @@ def stable_solution(molecule, guess):
     return field
 
 
+def lowest_solution(small):
+    first = stable_solution(small, None)
+    others = (stable_solution(small, shaken_density(first, seed)) for seed in range(RANDOM_STARTS))
+    return min(first, *others, key=lambda own: own.e_tot)
+
+
 def peer_energy(molecule):
     small, large = (peer_molecule(molecule, basis) for basis in ("pc-1", "pc-3"))
-    lowest = min((stable_solution(small, guess) for guess in ("minao", "atom", "1e")), key=lambda own: own.e_tot)
-    density = scf.addons.project_dm_nr2nr(small, lowest.make_rdm1(), large)
-    return scf.UHF(large).set(conv_tol=1e-6, chkfile=None).newton().run(dm0=density, max_cycle=12).e_tot
+    density = scf.addons.project_dm_nr2nr(small, lowest_solution(small).make_rdm1(), large)
+    return scf.UHF(large).set(conv_tol=1e-5, chkfile=None, max_cycle=12).newton().kernel(dm0=density)
 
 
 def main():

@@ -35,6 +35,11 @@ def test_a_d_shell_is_not_filled_by_orbital_energies():
     assert state.total_energy < -942.88 and state.spin_squared < 3.8
 
 
+def test_the_spins_of_a_broken_triple_bond_line_up_on_each_atom():
+    """Two atoms have −108.809. With one π pair the other way round, there is a minimum at −108.694."""
+    assert hartree_fock("N 0 0 0; N 0 0 3.78", 3e-2, reference="unrestricted").energy < -108.76
+
+
 def test_a_restricted_singlet_stays_restricted_and_says_what_lies_below():
     restricted, free = (hartree_fock("H 0 0 0; H 0 0 8", 1e-3, reference=own) for own in (None, "unrestricted"))
     assert restricted.states[0].spin_squared == 0 and "lower unrestricted" in restricted.warnings[0]

@@ -2,6 +2,7 @@
 
 Rival occupations are converged. The lowest is tested for stability, against breaking the mirror planes too, and an
 instability is followed down. A system that had one tends to have several minima, so it is also shaken at random.
+Last, the spins of broken pairs are flipped, since each of their arrangements is a minimum of its own.
 """
 
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ import numpy as np
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.mean_field.engine import Engine
 from wilson_hpc.mean_field.guess import first_orbitals
-from wilson_hpc.mean_field.occupations import rivals
+from wilson_hpc.mean_field.occupations import MOST_FLIPS, rivals, spin_flips
 from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import SAFETY, Slope
@@ -26,7 +27,8 @@ from wilson_hpc.space.triples import axis_parity
 
 UNFOLDED = (False, False, False)
 MOST_CANDIDATES = 3
-SHAKES = 3
+# The last one is the flipping of spins.
+SHAKES = 4
 # A first look at a rival takes this many cycles.
 GLANCE = 5
 # In hartree: how far above the lowest it may then lie; and how much it may gain from an instability, such as the turn
@@ -89,6 +91,8 @@ class Search:
             found, note = self._occupy(nearby), "from the atoms" if nearby is None else "from the last geometry"
         elif untested := [own for own in self.candidates if not own.tested]:
             found, note = self._test(untested[0])
+        elif self.shakes == SHAKES - 1:
+            found, note = self._contenders([*self.candidates, self._flip()]), "spin flips"
         else:
             found, note = self._contenders([*self.candidates, self._shake()]), "random start"
         self.candidates = self._contenders(found, RELAXATION)
@@ -147,6 +151,8 @@ class Search:
         if lower.field.energy < candidate.field.energy - self._resolution:
             self.shakes = self.shakes or 0
             return [lower if own is candidate else own for own in self.candidates], "instability followed"
+        if self._flips(candidate):
+            self.shakes = self.shakes or 0
         # A mode that leads nowhere lower only turns an open shell about, and is soft by the basis's errors.
         decided = (mode.certain or lower is not candidate) and candidate.field.error <= self.engine.tolerance
         candidate.tested, candidate.stable, candidate.spin_stable = True, decided or None, spin_stable
@@ -183,6 +189,26 @@ class Search:
         self.engine.converge(shaken, UNFOLDED, descend=True)
         self.shakes = (self.shakes or 0) + 1
         return Candidate(UNFOLDED, shaken)
+
+    def _flip(self) -> Candidate:
+        """For as long as one flip lowers the energy."""
+        best, engine = self.candidates[0], self.engine
+        for _ in range(MOST_FLIPS):
+            flipped = [Field(own) for own in self._flips(best)]
+            for own in flipped:
+                engine.converge(own, best.folded, cycles=GLANCE)
+            lowest = min(flipped, key=lambda own: own.energy, default=best.field)
+            if lowest.energy > best.field.energy - self._resolution:
+                break
+            engine.converge(lowest, best.folded, descend=True)
+            best = Candidate(best.folded, lowest)
+        self.shakes = SHAKES
+        return best
+
+    def _flips(self, candidate: Candidate) -> list[Determinant]:
+        """Degenerate pairs must be chosen alike on all ranks."""
+        determinant, team = candidate.field.determinant, self.engine.context.team
+        return team.on_root(lambda: spin_flips(determinant)) if determinant.spins.any() else []
 
     def _random_change(self, slope: Slope, seed: int) -> Array:
         """Of unit norm, and mostly from the highest occupied into the empty valence orbitals, where soft modes lie."""
