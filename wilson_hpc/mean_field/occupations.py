@@ -17,8 +17,6 @@ WINDOW, D_SHELL_WINDOW = 0.15, 0.35
 DEGENERATE = 3e-3
 # At most: the orbitals on each side of the highest occupied one that may change places; families; and their members.
 FRONTIER, MOST_FAMILIES, MOST_MEMBERS = 6, 8, 3
-# An α and a β orbital that overlap less than this are a broken pair. So many of them are flipped.
-BROKEN, MOST_FLIPS = 0.85, 6
 
 
 def orbital_spins(job: Job) -> Array:
@@ -67,24 +65,3 @@ def _determinant(orbitals: Determinant, alpha: tuple[int, ...], beta: tuple[int,
     occupations = 1.0 + paired * np.isin(chosen, beta)
     spins = (np.arange(len(chosen)) >= len(alpha)).astype(int)
     return replace(orbitals.select(chosen), occupations=occupations, spins=spins, energies=None)
-
-
-def spin_flips(determinant: Determinant) -> list[Determinant]:
-    """The determinants in which the α and the β orbital of one broken pair have changed places.
-
-    Pairs are corresponding orbitals: the singular vectors of the overlap of the two spins, in each parity class.
-    """
-    vectors, pairs = determinant.coefficients.copy(), []
-    for parity_class in np.unique(determinant.classes):
-        alpha, beta = (np.flatnonzero((determinant.classes == parity_class) & (determinant.spins == s)) for s in (0, 1))
-        if len(alpha) and len(beta):
-            left, overlaps, right = np.linalg.svd(vectors[alpha].conj() @ vectors[beta].T)
-            vectors[alpha], vectors[beta] = left.T @ vectors[alpha], right.conj() @ vectors[beta]
-            pairs += [own for own in zip(overlaps, alpha, beta, strict=False) if own[0] < BROKEN]
-    # Without other unpaired electrons, a flip only changes the spins' names.
-    if len(pairs) == 1 and 2 * determinant.spins.sum() == len(determinant):
-        return []
-    orders = [np.arange(len(vectors)) for _ in pairs[:MOST_FLIPS]]
-    for order, (_, first, second) in zip(orders, sorted(pairs), strict=False):
-        order[[first, second]] = second, first
-    return [determinant.with_coefficients(vectors[order]) for order in orders]

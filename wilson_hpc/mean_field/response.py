@@ -12,7 +12,6 @@ from wilson_hpc.arrays import Array
 from wilson_hpc.mean_field.engine import Engine
 from wilson_hpc.mean_field.slope import SAFETY, Slope
 from wilson_hpc.mean_field.stability import hessian_product
-from wilson_hpc.operators.terms import transform
 from wilson_hpc.space.cubes import Cubes
 from wilson_hpc.space.determinant import Determinant
 
@@ -37,7 +36,8 @@ def _block(engine: Engine, determinant: Determinant, folded: tuple[bool, ...], a
     cubes, tolerance = Cubes(engine.axes, folded), min(engine.level, 1e-3)
     slope, exact = (engine.slope(determinant, own) for own in (engine.operator(folded), engine.exact_operator(folded)))
     own = exact.determinant
-    pushes = [exact.allowed(own.part(_times_position(cubes, determinant, axis))) for axis in axes]
+    moved = (determinant.occupations[:, None] * cubes.times_position(determinant.coefficients, axis) for axis in axes)
+    pushes = [exact.allowed(own.part(vectors)) for vectors in moved]
     changes, residuals = [], []
     for push in pushes:
         change = _solve(slope, -push.astype(slope.gradient.dtype), tolerance, engine.before_cycle)
@@ -67,10 +67,3 @@ def _solve(slope: Slope, residual: Array, tolerance: float, before: Callable[[],
         residual = residual - gain / curvature * product
         reached += gain**2 / curvature
     return solution
-
-
-def _times_position(cubes: Cubes, determinant: Determinant, axis: int) -> Array:
-    """n r φ as [orbital, function], along an axis that is not folded."""
-    matrices = [cubes.axes[axis].position() if own == axis else None for own in range(3)]
-    moved = [transform(matrices, own.reshape(cubes.shape)).ravel() for own in determinant.coefficients]
-    return determinant.occupations[:, None] * np.array(moved)

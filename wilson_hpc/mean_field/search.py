@@ -2,7 +2,7 @@
 
 Rival occupations are converged. The lowest is tested for stability, against breaking the mirror planes too, and an
 instability is followed down. A system that had one tends to have several minima, so it is also shaken at random.
-Last, the spins of broken pairs are flipped, since each of their arrangements is a minimum of its own.
+Last, unpaired spins are flipped, since each of their arrangements is a minimum of its own.
 """
 
 from dataclasses import dataclass, field
@@ -13,8 +13,9 @@ import numpy as np
 
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.mean_field.engine import Engine
+from wilson_hpc.mean_field.flips import MOST_FLIPS, spin_flips
 from wilson_hpc.mean_field.guess import first_orbitals
-from wilson_hpc.mean_field.occupations import MOST_FLIPS, rivals, spin_flips
+from wilson_hpc.mean_field.occupations import rivals
 from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import SAFETY, Slope
@@ -206,9 +207,11 @@ class Search:
         return best
 
     def _flips(self, candidate: Candidate) -> list[Determinant]:
-        """Degenerate pairs must be chosen alike on all ranks."""
-        determinant, team = candidate.field.determinant, self.engine.context.team
-        return team.on_root(lambda: spin_flips(determinant)) if determinant.spins.any() else []
+        """Degenerate orbitals must be chosen alike on all ranks."""
+        determinant, cubes = candidate.field.determinant, Cubes(self.engine.axes, candidate.folded)
+        if not determinant.spins.any():
+            return []
+        return self.engine.context.team.on_root(lambda: spin_flips(determinant, cubes))
 
     def _random_change(self, slope: Slope, seed: int) -> Array:
         """Of unit norm, and mostly from the highest occupied into the empty valence orbitals, where soft modes lie."""

@@ -57,6 +57,11 @@ class Cubes:
         x, y, z = of_class(self.levels, parity_class)
         return (x[:, None, None] + (y[:, None] + z)).ravel()
 
+    def times_position(self, vectors: Array, axis: int) -> Array:
+        """r φ for vectors[orbital, function], along an axis that is not folded."""
+        fibres = vectors.reshape(-1, self.shape[axis], int(np.prod(self.shape[axis + 1 :])))
+        return np.einsum("ij,ajb->aib", self.axes[axis].position(), fibres, optimize=True).reshape(vectors.shape)
+
     def function_classes(self) -> Array:
         """[function]: the parities at the planes that are not folded."""
         x, y, z = (self.by_parity(a, own.parity << CLASS_SHIFTS[a])[0] for a, own in enumerate(self.axes))
