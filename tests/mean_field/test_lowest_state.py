@@ -40,6 +40,11 @@ def test_the_spins_of_a_broken_triple_bond_line_up_on_each_atom():
     assert hartree_fock("N 0 0 0; N 0 0 3.78", 3e-2, reference="unrestricted").energy < -108.76
 
 
+def test_a_closed_shell_far_above_its_rivals_polarises_to_the_lowest_state():
+    """The π⁴ shell of C₂ starts 0.08 above σπ³, whose way down ends at −75.511."""
+    assert hartree_fock("C 0 0 0; C 0 0 2.349", 1e-2, reference="unrestricted").energy < -75.518
+
+
 def test_a_restricted_singlet_stays_restricted_and_says_what_lies_below():
     restricted, free = (hartree_fock("H 0 0 0; H 0 0 8", 1e-3, reference=own) for own in (None, "unrestricted"))
     assert restricted.states[0].spin_squared == 0 and "lower unrestricted" in restricted.warnings[0]

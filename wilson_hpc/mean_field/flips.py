@@ -22,7 +22,7 @@ def spin_flips(determinant: Determinant, cubes: Cubes) -> list[Determinant]:
     By Hund's rule, those come first that best align the spins of neighbours: by Σ s_i s_j exp(−|r_i − r_j|).
     """
     determinant, unpaired = _corresponding(determinant)
-    alpha, beta = (np.flatnonzero(unpaired & (determinant.spins == spin)) for spin in (0, 1))
+    alpha, beta = (np.flatnonzero(unpaired & (determinant.spins == spin)).tolist() for spin in (0, 1))
     # With one of each, a flip only changes the spins' names.
     if len(alpha) * len(beta) <= 1:
         return []
@@ -34,6 +34,11 @@ def spin_flips(determinant: Determinant, cubes: Cubes) -> list[Determinant]:
     return [
         replace(determinant.select(order), spins=determinant.spins).orthonormalised() for order in orders[:MOST_FLIPS]
     ]
+
+
+def all_paired(determinant: Determinant) -> bool:
+    """Whether it is unrestricted, and yet a closed shell."""
+    return bool(determinant.spins.any()) and not _corresponding(determinant)[1].any()
 
 
 def _corresponding(determinant: Determinant) -> tuple[Determinant, Array]:
@@ -48,7 +53,7 @@ def _localised(determinant: Determinant, unpaired: Array, cubes: Cubes) -> tuple
     """The same state with the unpaired orbitals as eigenfunctions of a coordinate; and the centres [orbital, xyz]."""
     vectors = determinant.coefficients
     positions = np.zeros((3, len(vectors), len(vectors)), vectors.dtype)
-    for axis in np.flatnonzero(np.logical_not(cubes.folded)):
+    for axis in np.flatnonzero(np.logical_not(cubes.folded)).tolist():
         positions[axis] = vectors.conj() @ cubes.times_position(vectors, axis).T
     blocks = determinant.orthogonal & (unpaired[:, None] == unpaired)
     rotation = block_eigenvectors(np.tensordot(OBLIQUE, positions, 1), blocks)[1]

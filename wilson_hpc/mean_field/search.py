@@ -13,7 +13,7 @@ import numpy as np
 
 from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.mean_field.engine import Engine
-from wilson_hpc.mean_field.flips import MOST_FLIPS, spin_flips
+from wilson_hpc.mean_field.flips import MOST_FLIPS, all_paired, spin_flips
 from wilson_hpc.mean_field.guess import first_orbitals
 from wilson_hpc.mean_field.occupations import rivals
 from wilson_hpc.mean_field.scf import Field
@@ -49,6 +49,11 @@ class Candidate:
     stable: bool | None = None
     spin_stable: bool = True
 
+    @property
+    def may_polarise(self) -> bool:
+        """Whether the spins are free but still share their orbitals. What they gain by parting has no bound."""
+        return not self.tested and all_paired(self.field.determinant)
+
     def to_tree(self) -> Tree:
         return vars(self) | {"folded": np.array(self.folded), "field": self.field.to_tree()}
 
@@ -71,7 +76,13 @@ def contenders(
             distinct.append(candidate)
     distinct.sort(key=lambda own: own.field.energy)
     limit = distinct[0].field.energy + uncertainty
-    return [own for own in distinct if own.field.energy <= limit + relaxation * (not own.tested)][:MOST_CANDIDATES]
+    close = [own for own in distinct if own.field.energy <= limit + relaxation * (not own.tested)][:MOST_CANDIDATES]
+    closed_shells = [own for own in distinct if own.may_polarise][:MOST_CANDIDATES]
+    return [own for own in distinct if own in close + closed_shells]
+
+
+def _lowest_hope(glanced: Field) -> float:
+    return glanced.energy - min(glanced.error / SAFETY, HOPELESS)
 
 
 @dataclass(eq=False)
@@ -128,9 +139,7 @@ class Search:
             for first, *_ in families:
                 engine.converge(first.field, first.folded, cycles=GLANCE)
             limit = min(own[0].field.energy for own in families) + HOPELESS
-            families = [
-                own for own in families if own[0].field.energy - min(own[0].field.error / SAFETY, HOPELESS) <= limit
-            ]
+            families = [own for own in families if own[0].may_polarise or _lowest_hope(own[0].field) <= limit]
         for candidate in chain(*families):
             engine.converge(candidate.field, candidate.folded)
         return [own for family in families for own in self._contenders(family)]
