@@ -18,6 +18,7 @@ SYSTEMS = {
     "HCl": ("Cl 0 0 0; H 0 0 2.55", None),
     "NH3-skew": ("N 0 0 0.1; H 1.9 0 -0.6; H -0.8 1.6 -0.7; H -0.9 -1.5 -0.5", None),
     "H2O-pbe": ("O 0.05 0 0; H 1.55 0 1; H -1.3 0 1.2", "pbe"),
+    "OH-pbe0": ("O 0 0 0; H 0 0 1.95", "pbe0"),
     "H2O-b3lyp": ("O 0.05 0 0; H 1.55 0 1; H -1.3 0 1.2", "b3lyp"),
 }
 STEP, TOLERANCE, MOST_COST = 0.02, 1e-4, 1.5
@@ -33,26 +34,29 @@ def difference_error(molecule, functional, forces):
     return abs((energies[1] - energies[0]) / (2 * STEP) - np.sum(forces * direction))
 
 
-def peer_forces(molecule, functional):
+def peer_solution(molecule, functional):
     built = peer_molecule(molecule, "pc-4")
     field = built.KS(xc=functional) if functional else built.HF()
     if functional:
         field.grids.level = 6
-    return -field.run(conv_tol=1e-9, chkfile=None).nuc_grad_method().kernel()
+    field.run(conv_tol=1e-9, chkfile=None)
+    return field.e_tot, -field.nuc_grad_method().kernel()
 
 
 def check(name):
     molecule, functional = wilson.build_molecule(SYSTEMS[name][0], "bohr"), SYSTEMS[name][1]
     result, seconds = timed(mean_field_job(molecule, 1e-5, functional, properties={"forces": True}))
     cost, forces = seconds / timed(mean_field_job(molecule, 1e-5, functional))[1], np.array(result.states[0].forces)
+    peer_energy, peer_forces = peer_solution(molecule, functional)
     errors = {
         "difference": difference_error(molecule, functional, forces),
-        "PySCF": np.abs(forces - peer_forces(molecule, functional)).max(),
+        "PySCF": np.abs(forces - peer_forces).max(),
         "net force": np.abs(forces.sum(axis=0)).max(),
         "torque": np.abs(np.cross(molecule.positions - molecule.centre, forces).sum(axis=0)).max(),
     }
     listed = "  ".join(f"{label} {error:.0e}" for label, error in errors.items())
-    print(f"{name:10} estimate {result.states[0].forces_error:.0e}  {listed}  time {cost:.2f} energies", flush=True)
+    print(f"{name:10} estimate {result.states[0].forces_error:.0e}  {listed}  time {cost:.2f} energies")
+    print(f"{'':10} energy over PySCF's {result.energy - peer_energy:+.1e}", flush=True)
     return max(errors.values()) <= TOLERANCE and cost <= MOST_COST
 
 
