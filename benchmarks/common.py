@@ -19,6 +19,11 @@ def timed(job, ranks=RANKS):
     return Launcher().run(job, ranks)
 
 
+def slope(energy, step):
+    """dE/dx at 0 from four points. With two, a bond's anharmonicity alone would give an error of 1e-4."""
+    return (8 * (energy(step) - energy(-step)) - (energy(2 * step) - energy(-2 * step))) / (12 * step)
+
+
 def peer_molecule(molecule, basis):
     """The same molecule for PySCF."""
     import basis_set_exchange

@@ -7,7 +7,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-from common import conclude, timed
+from common import conclude, slope, timed
 
 import wilson_hpc as wilson
 
@@ -17,7 +17,7 @@ SYSTEMS = {
     "HeH+": ("He 0 0 0; H 0 0 1.7", 1, [0, 0, 0.03]),
     "H3+-linear": ("H 0 0 0; H 0 0 1.4; H 0 0 3.2", 1, [0, 0, 0]),
 }
-PRECISION, STEP, TOLERANCE, MOST_COST = 1e-5, 0.02, 1e-4, 1.5
+PRECISION, STEP, TOLERANCE, MOST_COST = 1e-5, 0.05, 1e-4, 1.5
 
 
 def check(name):
@@ -32,10 +32,10 @@ def check(name):
     direction = np.random.default_rng(0).normal(size=molecule.positions.shape) * molecule.positions.any(axis=0)
     direction -= direction.mean(axis=0)
     direction /= np.linalg.norm(direction)
-    (above, plain), (below, _) = solve(STEP * direction), solve(-STEP * direction)
     state, seconds = solve(0, properties={"forces": True})
-    slope = (above.extrapolation.total_energy - below.extrapolation.total_energy) / (2 * STEP)
-    error, cost = abs(slope + np.vdot(state.forces, direction)), seconds / plain
+    cost = seconds / solve(0)[1]
+    expected = slope(lambda distance: solve(distance * direction)[0].extrapolation.total_energy, STEP)
+    error = abs(expected + np.vdot(state.forces, direction))
     print(f"{name:10} estimate {state.forces_error:.0e}  difference {error:.0e}  time {cost:.2f} energies", flush=True)
     return error <= TOLERANCE and cost <= MOST_COST
 

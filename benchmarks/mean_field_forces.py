@@ -1,12 +1,14 @@
 """Forces at precision 1e-5 against differences and PySCF: python benchmarks/mean_field_forces.py [NAME …]
 
-The central difference is along one random direction, of energies at 1e-6. PySCF's gradient is in pc-4.
+The central difference is along one random direction, of energies at 3e-6: rounding errors keep HCl from 1e-6.
+PySCF's gradient is in pc-4.
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
-from common import conclude, mean_field_job, peer_molecule, timed
+from common import conclude, mean_field_job, peer_molecule, slope, timed
 
 import wilson_hpc as wilson
 
@@ -21,17 +23,18 @@ SYSTEMS = {
     "OH-pbe0": ("O 0 0 0; H 0 0 1.95", "pbe0"),
     "H2O-b3lyp": ("O 0.05 0 0; H 1.55 0 1; H -1.3 0 1.2", "b3lyp"),
 }
-STEP, TOLERANCE, MOST_COST = 0.02, 1e-4, 1.5
+STEP, TOLERANCE, MOST_COST = 0.05, 1e-4, 1.5
 
 
 def difference_error(molecule, functional, forces):
     direction = np.random.default_rng(0).normal(size=forces.shape) * (np.ptp(molecule.positions, axis=0) > 0)
     direction /= np.linalg.norm(direction)
-    energies = []
-    for positions in (molecule.positions + STEP * direction, molecule.positions - STEP * direction):
-        atoms = [[int(number), *position] for number, position in zip(molecule.numbers, positions, strict=True)]
-        energies.append(timed(mean_field_job(wilson.build_molecule(atoms, "bohr"), 1e-6, functional))[0].energy)
-    return abs((energies[1] - energies[0]) / (2 * STEP) - np.sum(forces * direction))
+
+    def energy(distance):
+        moved = replace(molecule, positions=molecule.positions + distance * direction)
+        return timed(mean_field_job(moved, 3e-6, functional))[0].energy
+
+    return abs(slope(energy, STEP) + np.vdot(forces, direction))
 
 
 def peer_solution(molecule, functional):
