@@ -1,7 +1,10 @@
 """Each way in which an SCF ends on the wrong state. The bounds are variational energies in Gaussian bases."""
 
+import json
+
 import pytest
-from problems import H2
+from launching import wilson_hpc
+from problems import H2, written
 
 from wilson_hpc import build_molecule, make_job, run
 
@@ -40,9 +43,14 @@ def test_the_spins_of_a_broken_triple_bond_line_up_on_each_atom():
     assert hartree_fock("N 0 0 0; N 0 0 3.78", 3e-2, reference="unrestricted").energy < -108.76
 
 
-def test_a_closed_shell_far_above_its_rivals_polarises_to_the_lowest_state():
-    """The π⁴ shell of C₂ starts 0.08 above σπ³, whose way down ends at −75.511."""
-    assert hartree_fock("C 0 0 0; C 0 0 2.349", 1e-2, reference="unrestricted").energy < -75.518
+def test_a_closed_shell_far_above_its_rivals_takes_the_best_of_its_ways_down(tmp_path):
+    """The π⁴ shell of C₂ starts 0.08 above σπ³. Both have instabilities that end at −75.511.
+
+    Which one shows first is up to rounding, and so to the number of ranks.
+    """
+    job = make_job(build_molecule("C 0 0 0; C 0 0 1.243", "angstrom"), "hf", 1e-3, reference="unrestricted")
+    process = wilson_hpc("run", written(job, tmp_path), "--json", ranks=2, cwd=tmp_path, timeout=300)
+    assert json.loads(process.stdout)["states"][0]["total_energy"] < -75.525
 
 
 def test_a_restricted_singlet_stays_restricted_and_says_what_lies_below():

@@ -1,7 +1,7 @@
 """The search for the lowest determinant, in a coarse basis.
 
-Rival occupations are converged. The lowest is tested for stability, against breaking the mirror planes too, and an
-instability is followed down. A system that had one tends to have several minima, so it is also shaken at random.
+Rival occupations are converged. The lowest is tested for stability, against breaking the mirror planes too, and its
+instabilities are followed down. A system that had one tends to have several minima, so it is also shaken at random.
 Last, unpaired spins are flipped, since each of their arrangements is a minimum of its own.
 """
 
@@ -19,7 +19,7 @@ from wilson_hpc.mean_field.occupations import rivals
 from wilson_hpc.mean_field.scf import Field
 from wilson_hpc.mean_field.share import Share
 from wilson_hpc.mean_field.slope import SAFETY, Slope
-from wilson_hpc.mean_field.stability import Mode, softest_mode
+from wilson_hpc.mean_field.stability import Mode, instabilities
 from wilson_hpc.operators.triplet import TripletFock
 from wilson_hpc.precision.meshes import energy_scale
 from wilson_hpc.space.cubes import Cubes
@@ -153,18 +153,19 @@ class Search:
     def _test(self, candidate: Candidate) -> tuple[list[Candidate], str]:
         """A triplet change lacks the Coulomb repulsion of its singlet twin, so it is the first to turn unstable."""
         closed = len(candidate.field.determinant.filling) == 1
-        mode = self._softest(candidate, triplet=closed)
-        spin_stable = not closed or mode.curvature >= -self._threshold
+        modes, certain = self._instabilities(candidate, triplet=closed)
+        spin_stable = not (closed and modes)
         if not spin_stable:
-            mode = self._softest(candidate, triplet=False)
-        lower = self._follow(candidate, mode) if mode.curvature < -self._threshold else candidate
+            modes, certain = self._instabilities(candidate, triplet=False)
+        ends = (self._follow(candidate, mode) for mode in modes)
+        lower = min(ends, key=lambda own: own.field.energy, default=candidate)
+        # A mode that leads nowhere lower only turns an open shell about, and is soft by the basis's errors.
         if lower.field.energy < candidate.field.energy - self._resolution:
             self.shakes = self.shakes or 0
             return [lower if own is candidate else own for own in self.candidates], "instability followed"
         if self._flips(candidate):
             self.shakes = self.shakes or 0
-        # A mode that leads nowhere lower only turns an open shell about, and is soft by the basis's errors.
-        decided = (mode.certain or lower is not candidate) and candidate.field.error <= self.engine.tolerance
+        decided = certain and candidate.field.error <= self.engine.tolerance
         candidate.tested, candidate.stable, candidate.spin_stable = True, decided or None, spin_stable
         return self.candidates, "stability test"
 
@@ -173,7 +174,7 @@ class Search:
         """With a quartic term of order one, a weaker instability gains less than the precision."""
         return float(np.clip(np.sqrt(self.engine.context.job.precision or 0) / 2, 1e-3, 5e-3))
 
-    def _softest(self, candidate: Candidate, triplet: bool) -> Mode:
+    def _instabilities(self, candidate: Candidate, triplet: bool) -> tuple[list[Mode], bool]:
         engine, determinant = self.engine, self._unfolded(candidate)
         operator = engine.operator(UNFOLDED)
         slope = engine.slope(determinant, TripletFock.about(determinant, operator) if triplet else operator)
@@ -181,7 +182,8 @@ class Search:
         functions = slope.determinant.part(operator.mesh.cubes.function_classes()).astype(np.int8)
         in_use = Cubes(engine.axes, candidate.folded).classes[-1]
         classes = (functions ^ candidate.field.determinant.classes.astype(np.int8)[:, None]) & in_use
-        return softest_mode(slope, self._random_change(slope, seed=0), classes, self._threshold, engine.before_cycle)
+        start = self._random_change(slope, seed=0)
+        return instabilities(slope, start, classes, self._threshold, engine.before_cycle, any_will_do=triplet)
 
     def _follow(self, candidate: Candidate, mode: Mode) -> Candidate:
         """The planes in which the mode is even stay in use."""

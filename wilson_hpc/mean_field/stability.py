@@ -20,16 +20,17 @@ FEWEST_ITERATIONS, MOST_ITERATIONS = 6, 36
 MOST_VECTORS, KEPT_VECTORS = 8, 3
 # An eigenvalue may yet fall by this many times what the next step would gain.
 SAFETY = 10.0
+# Each instability of a saddle can lead to a minimum of its own. This many are worth following.
+MOST_MODES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """E = E₀ + curvature · θ² along θ · change[orbital, this rank's function]. `certain`: the iteration converged."""
+    """E = E₀ + curvature · θ² along θ · change[orbital, this rank's function]."""
 
     curvature: float
     change: Array
     parity_class: int
-    certain: bool
 
 
 def hessian_product(slope: Slope, change: Array, step: float = STEP) -> Array:
@@ -89,8 +90,10 @@ class _Subspace:
         return self.total(np.array([np.vdot(own, other).real for own in vectors], float))
 
 
-def softest_mode(slope: Slope, direction: Array, classes: Array, threshold: float, before: Callable[[], None]) -> Mode:
-    """The softest mode, or the first whose curvature is below −threshold.
+def instabilities(
+    slope: Slope, direction: Array, classes: Array, threshold: float, before: Callable[[], None], any_will_do: bool
+) -> tuple[list[Mode], bool]:
+    """The steepest modes with curvatures below −threshold, one a class; and whether every class was decided.
 
     direction: where to start, which is overwritten. It and `classes` are [orbital, this rank's function].
     """
@@ -117,9 +120,13 @@ def softest_mode(slope: Slope, direction: Array, classes: Array, threshold: floa
             gains = {
                 own: slope.determinant.inner(residual[classes == own], direction[classes == own]) for own in active
             }
-            active = team.broadcast([own for own in active if spaces[own].value - SAFETY * gains[own] < -threshold])
-            if team.broadcast(not active or min(own.value for own in spaces.values()) < -threshold):
+            # Unstable classes go on too, until the steepest can be told.
+            active = team.broadcast([own for own in active if SAFETY * gains[own] > abs(spaces[own].value + threshold)])
+            found = min(own.value for own in spaces.values()) < -threshold
+            if team.broadcast(not active or (any_will_do and found)):
                 break
         del residual
-    curvature, softest = team.broadcast(min((space.value, own) for own, space in spaces.items()))
-    return Mode(curvature, assembled([softest], lambda space, _: space.vector()), softest, not active)
+    unstable = team.broadcast(sorted((space.value, own) for own, space in spaces.items() if space.value < -threshold))
+    steepest = unstable[:MOST_MODES]
+    modes = [Mode(value, assembled([own], lambda space, _: space.vector()), own) for value, own in steepest]
+    return modes, set(active) <= {own for _, own in unstable}
