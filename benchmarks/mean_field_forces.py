@@ -1,7 +1,7 @@
 """Forces at precision 1e-5 against differences and PySCF: python benchmarks/mean_field_forces.py [NAME …]
 
 The central difference is along one random direction, of energies at 3e-6: rounding errors keep HCl from 1e-6.
-PySCF's gradient is in pc-4.
+PySCF's gradient is in pc-4, uncontracted beyond neon, where the contraction alone shifts a force by 1.5e-4.
 """
 
 import sys
@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from common import conclude, mean_field_job, peer_molecule, slope, timed
+from pyscf import gto
 
 import wilson_hpc as wilson
 
@@ -39,6 +40,7 @@ def difference_error(molecule, functional, forces):
 
 def peer_solution(molecule, functional):
     built = peer_molecule(molecule, "pc-4")
+    built.build(basis={number: gto.uncontract(own) if number > 10 else own for number, own in built.basis.items()})
     field = built.KS(xc=functional) if functional else built.HF()
     if functional:
         field.grids.level = 6
