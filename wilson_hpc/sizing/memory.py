@@ -7,6 +7,10 @@ from wilson_hpc.sizing.footprint import Plan
 from wilson_hpc.sizing.mean_field import mean_field_need
 from wilson_hpc.sizing.pruned import pruned_need
 
+# Linux maps a library in the pieces in which it happens to be cached, from 4 kB to 2 MB, and counts them as resident.
+# In the largest pieces, a rank was measured 25 MB above the model's typical footprint. A bound must hold then too.
+LIBRARY_PAGES_BYTES = 40e6
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -20,7 +24,8 @@ class Estimate:
 def estimate(plan: Plan) -> Estimate:
     space = plan.job.space
     adaptive = not plan.job.basis.automatic if space.kind == "contracted" else space.size is not None
-    return Estimate(*_need(plan, worst=True), adaptive)
+    need, useful_ranks = _need(plan, worst=True)
+    return Estimate(need + LIBRARY_PAGES_BYTES * adaptive, useful_ranks, adaptive)
 
 
 def least_bytes(plan: Plan) -> float:
