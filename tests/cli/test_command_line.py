@@ -9,7 +9,7 @@ import pytest
 from launching import python, wilson_hpc
 from problems import H2, HELIUM, HYDROGEN, SMALL_GRID, growing, written
 
-from wilson_hpc import load, make_job, read_job, run
+from wilson_hpc import build_molecule, load, make_job, read_job, run
 from wilson_hpc.cli import main
 
 PAPER_GRID = {"spacing": 0.7976, "m_max": 5, "k_max": 10}
@@ -88,8 +88,9 @@ def test_a_precision_beyond_the_memory_gives_the_best_result_so_far(tmp_path):
         (make_job(HYDROGEN, basis=PAPER_GRID, space={"kind": "full"}, solver={"tolerance": 1e-2}), False),
         (growing(size=120), True),
         (make_job(H2, precision=3e-4), False),
+        (make_job(build_molecule("H 0 0 0; H 0 0 10", "bohr"), precision=1e-5), False),
     ],
-    ids=["level", "full", "growing", "precision"],
+    ids=["level", "full", "growing", "precision", "stretched"],
 )
 def test_estimate_against_the_measured_peak(job, bound, tmp_path):
     path = written(job, tmp_path)
