@@ -16,7 +16,8 @@ class Step:
     """One row of the convergence table.
 
     size: one-electron functions of a pruned set, or coefficients of a contracted state. energies: total, by state.
-    seconds: since the run first began. memory: peak bytes, summed over the ranks.
+    seconds: since the run first began.
+    memory: peak bytes so far, summed over the ranks. A finished run's last step includes the analysis after it.
     """
 
     number: int

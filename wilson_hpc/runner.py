@@ -3,7 +3,7 @@
 import platform
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 
 from wilson_hpc.analysis.escape import given_basis_warnings
@@ -68,6 +68,7 @@ class Runner:
     def _finish(self) -> Result:
         for line in report.table(self.history):
             self._say(line)
+        earlier_steps = len(self.history)
         try:
             while not self._calculation.finished:
                 self._step()
@@ -75,6 +76,10 @@ class Runner:
             self._save(self._snapshot(finished=False))
             raise
         result = self._snapshot(finished=True)
+        if len(self.history) > earlier_steps:
+            # Natural orbitals can need more memory than any step.
+            last = replace(self.history[-1], memory=self.team.total(peak_memory()))
+            result = replace(result, history=(*self.history[:-1], last))
         self._save(result)
         for warning in result.warnings:
             self._say(f"warning: {warning}")

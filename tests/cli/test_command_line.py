@@ -102,6 +102,16 @@ def test_estimate_against_the_measured_peak(job, bound, tmp_path):
     assert least <= ratio < most
 
 
+def test_the_recorded_memory_includes_the_natural_orbitals():
+    process = python("""
+import wilson_hpc as wilson
+from wilson_hpc.parallel.resources import peak_memory
+result = wilson.run(wilson.make_job(wilson.build_molecule("H 0 0 0; H 0 0 1.4", "bohr"), precision=1e-4))
+print(result.history[-1].memory / peak_memory())
+""")
+    assert float(process.stdout) == pytest.approx(1, abs=0.02)
+
+
 def test_submitted_script_keeps_hostile_names_as_text(tmp_path):
     name = "a b'c\"d\n#SBATCH --nodes=9\n$(touch hacked)`touch hacked`.toml"
     job, launcher = written(growing(), tmp_path, name), tmp_path / "launcher"

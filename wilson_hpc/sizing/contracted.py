@@ -55,7 +55,8 @@ def contracted_bytes(plan: Plan, lengths: Sequence[int], ranks: Sequence[float],
         unfolded = np.where(plan.mirrors, 1, 2)
         numbers += np.sum(contracted * sizes**2 * (3.5 * parts + unfolded * (0.7 * len(counts) + 4.5 / plan.ranks)))
         # At the end, the natural orbitals need Ψ on products of six functions; fewer if the electrons keep apart.
-        natural = np.minimum(contracted * _pair_share(plan) / (3.5 if plan.diffuse else 2.9), NATURAL_AXIS_SIZE)
+        share = _pair_share(plan) ** 1.5 / (3.5 if plan.diffuse else 2.7)
+        natural = np.minimum(share * contracted, NATURAL_AXIS_SIZE)
         # The kernels are whole only while they are factorised, before the sweeps.
         numbers = max(integrals + kernels, numbers + kernels / 2, numbers / 2 + 1.6 * parts * np.prod(natural**2))
     return plan.base + NUMBER * float(numbers)
