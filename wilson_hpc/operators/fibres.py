@@ -6,6 +6,7 @@ Arrays of such tuples are [tuple, electron].
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from wilson_hpc.space.triples import CLASS_COUNT, CLASS_SHIFTS, axis_parity
 
 def allowed_tuples(choices: Sequence[Array], parity: Array, target: int) -> Array:
     """Every way to take one index per electron such that their parities multiply to the target."""
-    tuples = np.stack(np.meshgrid(*choices, indexing="ij"), axis=-1).reshape(-1, len(choices))
-    return tuples[np.bitwise_xor.reduce(parity[tuples], axis=1) == target]
+    allowed = reduce(np.bitwise_xor.outer, (parity[own] for own in choices)) == target
+    return np.column_stack([own[places] for own, places in zip(choices, np.nonzero(allowed), strict=True)])
 
 
 class AxisTuples:
