@@ -70,14 +70,12 @@ class Field:
 
     def solution(self, orbitals: Orbitals) -> Solution:
         """`orbitals` are the determinant's, with their functions."""
-        unpaired = self.determinant.unrestricted()
-        alpha, beta = (unpaired.select(unpaired.spins == spin) for spin in range(2))
-        excess = len(alpha) - len(beta)
-        overlaps = alpha.coefficients @ beta.coefficients.conj().T * (alpha.classes[:, None] == beta.classes)
-        spin_squared = excess / 2 * (excess / 2 + 1) + max(len(beta) - float(np.sum(np.abs(overlaps) ** 2)), 0.0)
+        unpaired = self.determinant.occupations == 1
+        excess, spin_squared = self.determinant.spin_excess, round(self.determinant.spin_squared(), 12)
         name = SPIN_NAMES[excess] if excess < len(SPIN_NAMES) else f"multiplicity {excess + 1}"
-        parity_class, moments = int(np.bitwise_xor.reduce(unpaired.classes)), orbital_moments(orbitals)
-        return Solution(name, parity_class, self.energy, moments[1], moments[2:], orbitals, round(spin_squared, 12))
+        parity_class = int(np.bitwise_xor.reduce(self.determinant.classes[unpaired]))
+        moments = orbital_moments(orbitals)
+        return Solution(name, parity_class, self.energy, moments[1], moments[2:], orbitals, spin_squared)
 
     def to_tree(self) -> Tree:
         return {"orbitals": self.determinant.to_tree(), "energy": self.energy, "error": self.error}

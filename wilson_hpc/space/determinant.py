@@ -48,6 +48,17 @@ class Determinant:
         """[orbital, orbital]: free to mix without changing the state."""
         return self.orthogonal & (self.occupations[:, None] == self.occupations)
 
+    @property
+    def spin_excess(self) -> int:
+        """N_α − N_β."""
+        return int(np.sum(self.filling[0] - self.filling[-1]))
+
+    def spin_squared(self) -> float:
+        """⟨S²⟩ = S_z (S_z + 1) + N_β − Σ |⟨α_i|β_j⟩|², without a copy of the orbitals, which may fill the memory."""
+        alpha, beta, spin = self.filling[0] > 0, self.filling[-1] > 0, self.spin_excess / 2
+        overlaps = self.coefficients @ self.coefficients.conj().T * (self.classes[:, None] == self.classes)
+        return spin * (spin + 1) + max(float(beta.sum() - np.sum(np.abs(overlaps[np.ix_(alpha, beta)]) ** 2)), 0.0)
+
     def with_coefficients(self, coefficients: Array) -> Self:
         return replace(self, coefficients=coefficients)
 
