@@ -29,9 +29,9 @@ def check_inside(context: Context, solution: Solution) -> None:
     overlap, _, *positions = observables(orbitals.functions.axes)
     farthest = -np.inf
     for spin in np.unique(orbitals.spins):
-        own = orbitals.select(np.flatnonzero((orbitals.occupations > OCCUPIED) & (orbitals.spins == spin)))
-        distances = sum(part * _matrix(terms, own) for part, terms in zip(downhill, positions, strict=True) if part)
-        farthest = max([farthest, *_levels(np.asarray(distances), _matrix(overlap, own))])
+        own = np.flatnonzero((orbitals.occupations > OCCUPIED) & (orbitals.spins == spin))
+        distances = sum(downhill[axis] * _matrix(positions[axis], orbitals, own) for axis in np.flatnonzero(downhill))
+        farthest = max([farthest, *_levels(np.asarray(distances), _matrix(overlap, orbitals, own))])
     beyond = farthest - max(molecule.positions @ downhill)
     if beyond > barrier_top(molecule):
         cure = "" if context.job.basis.automatic else ", or shrink the grid (basis.m_max) to end within the barrier"
@@ -57,19 +57,19 @@ def _binding(molecule: Molecule, solution: Solution) -> float:
         return landau - solution.energy
     # The ion's ground state lies well within the leading natural orbitals.
     leading, axes = orbitals.select(np.arange(min(len(orbitals), ION_ORBITALS))), orbitals.functions.axes
-    core = _matrix(whole_band_model(molecule, axes, 1e-3).core_terms(axes, Team()), leading)
+    terms = whole_band_model(molecule, axes, 1e-3).core_terms(axes, Team())
+    core = _matrix(terms, leading, np.arange(len(leading)))
     ion = min(_levels(core, leading.coefficients.conj() @ leading.coefficients.T))
     return landau + ion - solution.energy
 
 
-def _matrix(terms: Terms, orbitals: Orbitals) -> Array:
-    """[orbital, orbital], of an operator that keeps the parity class."""
-    functions = orbitals.functions
-    images = [
-        functions.from_cube(terms.restrict(functions.blocks(own)).apply(orbitals.cube(number)), own)
-        for number, own in enumerate(orbitals.classes)
-    ]
-    return orbitals.coefficients.conj() @ np.reshape(images, orbitals.coefficients.shape).T
+def _matrix(terms: Terms, orbitals: Orbitals, chosen: Array) -> Array:
+    """[chosen, chosen], of an operator that keeps the parity class. A column at a time, to copy no orbitals."""
+    functions, matrix = orbitals.functions, np.empty((len(chosen), len(chosen)), complex)
+    for column, (number, own) in enumerate(zip(chosen, orbitals.classes[chosen], strict=True)):
+        image = functions.from_cube(terms.restrict(functions.blocks(own)).apply(orbitals.cube(number)), own)
+        matrix[:, column] = (orbitals.coefficients @ image.conj())[chosen].conj()
+    return matrix
 
 
 def _levels(matrix: Array, overlap: Array) -> list[float]:
