@@ -13,6 +13,7 @@ from wilson_hpc import build_molecule, load, make_job, read_job, run
 from wilson_hpc.cli import main
 
 PAPER_GRID = {"spacing": 0.7976, "m_max": 5, "k_max": 10}
+METHANOL = build_molecule("C 0 0 0; O 2.7 0 0; H 3.3 1.7 0; H -0.7 -1.9 0; H -0.7 1 1.7; H -0.7 1 -1.7", "bohr")
 
 
 def test_run_prints_one_json_object_and_a_table_with_units(tmp_path):
@@ -89,8 +90,9 @@ def test_a_precision_beyond_the_memory_gives_the_best_result_so_far(tmp_path):
         (growing(size=120), True),
         (make_job(H2, precision=3e-4), False),
         (make_job(build_molecule("H 0 0 0; H 0 0 10", "bohr"), precision=1e-5), False),
+        (make_job(METHANOL, precision=1e-3, properties={"polarizability": True}), False),
     ],
-    ids=["level", "full", "growing", "precision", "stretched"],
+    ids=["level", "full", "growing", "precision", "stretched", "response"],
 )
 def test_estimate_against_the_measured_peak(job, bound, tmp_path):
     path = written(job, tmp_path)

@@ -24,6 +24,8 @@ LIBXC_BYTES = 45e6
 FUNCTIONS_PER_POINT, FUNCTIONS_POWER = 1.6, 0.86
 # The copies of all orbitals that are partitioned over the ranks: in a stability test, and in an SCF.
 TESTING_COPIES, SCF_COPIES = 20, 14
+# The copies in a response to a field: partitioned, and whole.
+RESPONSE_COPIES, WHOLE_RESPONSE_COPIES = 14, 7.5
 # Arrays on the mesh for potentials and their spectra, which are larger.
 POISSON_ARRAYS = 7
 # Any other is given room for exact exchange.
@@ -45,11 +47,9 @@ def mean_field_bytes(plan: Plan, stage: Stage, folded: Sequence[bool]) -> float:
 
 
 def _bytes(plan: Plan, stage: Stage, iterated: Sequence[bool], measured: Sequence[bool], copies: int) -> float:
-    """The largest of three phases: building the axes, iterating, and measuring the energy in double precision."""
+    """The largest of the phases: building the axes, iterating, and in double precision measuring and responding."""
     job, molecule = plan.job, plan.molecule
     size = np.dtype(scf_precision(molecule, scf_tolerance(job, stage))).itemsize
-    if job.properties.polarizability and any(iterated) and copies == SCF_COPIES:
-        copies *= 2
     iterating = (copies / plan.ranks + 4) * _orbital_numbers(plan, stage, iterated)
     iterating += _mesh_numbers(plan, stage, iterated, WORKING_MESH, held=2)
     measuring = 2.5 * _orbital_numbers(plan, stage, measured) + _mesh_numbers(
@@ -57,8 +57,16 @@ def _bytes(plan: Plan, stage: Stage, iterated: Sequence[bool], measured: Sequenc
     )
     parents = 60 * max(Stage(stage.level / PARENT_MARGIN, stage.measures).lengths(molecule, job.basis.spacing)) ** 2
     width = 2 if molecule.magnetic_strength else 1
-    arrays = max(width * size * iterating, width * NUMBER * measuring, NUMBER * parents)
+    responding = _response_numbers(plan, stage, measured) if job.properties.polarizability else 0.0
+    arrays = max(width * size * iterating, width * NUMBER * max(measuring, responding), NUMBER * parents)
     return plan.base + LIBXC_BYTES * (job.functional is not None) + arrays
+
+
+def _response_numbers(plan: Plan, stage: Stage, folded: Sequence[bool]) -> float:
+    """A field undoes one mirror plane at a time."""
+    kept = [own and any(folded[:axis]) for axis, own in enumerate(folded)]
+    orbitals = (RESPONSE_COPIES / plan.ranks + WHOLE_RESPONSE_COPIES) * _orbital_numbers(plan, stage, kept)
+    return orbitals + _mesh_numbers(plan, stage, kept, WORKING_MESH, held=2)
 
 
 def _orbital_numbers(plan: Plan, stage: Stage, folded: Sequence[bool]) -> float:
