@@ -47,6 +47,10 @@ def forces(model: Model, integrals: Integrals, sector: Sector, axes: Sequence[Co
     return -(shared + rest) - nuclear_gradient(molecule)
 
 
+def needs_gaussian_windows(molecule: Molecule) -> bool:
+    return any(window[0].gaussian for window in _windows(molecule))
+
+
 def _windows(molecule: Molecule) -> list[Window]:
     """The constant one first."""
     positions = molecule.positions

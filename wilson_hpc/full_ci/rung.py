@@ -8,6 +8,7 @@ from wilson_hpc.arrays import Array, Tree
 from wilson_hpc.drivers.context import Context, Solution
 from wilson_hpc.drivers.sweeps import Sweeps, stored_axes
 from wilson_hpc.full_ci.contracted import ContractedFullCI
+from wilson_hpc.full_ci.forces import needs_gaussian_windows
 from wilson_hpc.operators.model import Model
 from wilson_hpc.precision.ladder import FULL_CI_LADDER
 from wilson_hpc.precision.stage import WEAKEST_BINDING, Measures, Stage
@@ -120,9 +121,14 @@ class FullCIRung:
 
     @property
     def _target(self) -> float:
-        """The tolerance of the sweeps. One electron's are so cheap that they may be finer than the basis."""
-        level = self._stage.level / (10 if self._context.molecule.electrons == 1 else 1)
-        return min(level, self._context.job.solver.tolerance or np.inf)
+        """The tolerance of the sweeps. One electron's are so cheap that they may be finer than the basis.
+
+        Forces from Gaussian windows get finer ones still, since they feel the truncation of the axes to first order.
+        """
+        job, molecule, level = self._context.job, self._context.molecule, self._stage.level
+        if molecule.electrons == 1:
+            level /= 1000 if job.properties.forces and needs_gaussian_windows(molecule) else 10
+        return min(level, job.solver.tolerance or np.inf)
 
     def _basis(self, functions: Axes | None = None) -> tuple[Model, Axes]:
         context, job, stage = self._context, self._context.job, self._stage
