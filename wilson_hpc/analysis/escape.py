@@ -56,10 +56,9 @@ def _binding(molecule: Molecule, solution: Solution) -> float:
     if molecule.electrons == 1:
         return landau - solution.energy
     # The ion's ground state lies well within the leading natural orbitals.
-    leading, axes = orbitals.select(np.arange(min(len(orbitals), ION_ORBITALS))), orbitals.functions.axes
-    terms = whole_band_model(molecule, axes, 1e-3).core_terms(axes, Team())
-    core = _matrix(terms, leading, np.arange(len(leading)))
-    ion = min(_levels(core, leading.coefficients.conj() @ leading.coefficients.T))
+    leading, axes = orbitals.coefficients[:ION_ORBITALS], orbitals.functions.axes
+    core = _matrix(whole_band_model(molecule, axes, 1e-3).core_terms(axes, Team()), orbitals, np.arange(len(leading)))
+    ion = min(_levels(core, leading.conj() @ leading.T))
     return landau + ion - solution.energy
 
 
