@@ -54,7 +54,7 @@ class Determinant:
         return int(np.sum(self.filling[0] - self.filling[-1]))
 
     def spin_squared(self) -> float:
-        """⟨S²⟩ = S_z (S_z + 1) + N_β − Σ |⟨α_i|β_j⟩|², without a copy of the orbitals, which may fill the memory."""
+        """⟨S²⟩ = S_z (S_z + 1) + N_β − Σ |⟨α_i|β_j⟩|², without a copy of real orbitals, which may fill the memory."""
         alpha, beta, spin = self.filling[0] > 0, self.filling[-1] > 0, self.spin_excess / 2
         overlaps = self.coefficients @ self.coefficients.conj().T * (self.classes[:, None] == self.classes)
         return spin * (spin + 1) + max(float(beta.sum() - np.sum(np.abs(overlaps[np.ix_(alpha, beta)]) ** 2)), 0.0)
